@@ -1,0 +1,1 @@
+"""Drivers. Each is handed its bus or pin."""

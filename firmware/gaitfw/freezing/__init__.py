@@ -1,0 +1,13 @@
+"""Not implemented yet: no detector."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from gaitfw.pipeline import Pipeline
+
+
+def build(pipeline: "Pipeline") -> list:
+    return []
+
+
+METHODS: tuple = ("default",)
+PRESETS: tuple = ("sensitive", "balanced", "strict")

@@ -1,0 +1,1 @@
+"""Detectors of steps, strides, turns, bouts and festination."""

@@ -1,0 +1,73 @@
+"""A journal record: a run of one lane's events, with what ties their sample counts to UTC.
+
+Layout, little-endian: magic, format version, total size (2), lane, sequence number of the first
+event (4), number of events (2), the anchor's values, the events, CRC-32 of all before it (4).
+"""
+
+import struct
+from binascii import crc32
+
+from gaitfw import events
+
+MAGIC = 0xA5
+FORMAT = 1
+HEADER = "<BBHBIH"
+HEADER_SIZE = 11
+MAX_SIZE = 768
+
+# The anchor: (boot, sample count, Unix seconds and milliseconds at that sample, the sample
+# period's error in parts per million, clock era, 1 if the clock was set in that era else 0).
+ANCHOR_SIZE = 7
+
+
+def encode(
+    lane: int, first_seq: int, count: int, anchor: tuple, body: "bytes | bytearray"
+) -> bytes:
+    """Frame `body`, whose `count` events were encoded relative to the anchor's sample count."""
+    out = bytearray(HEADER_SIZE)
+    for value in anchor:
+        events.put_value(out, value)
+    out.extend(body)
+    struct.pack_into(HEADER, out, 0, MAGIC, FORMAT, len(out) + 4, lane, first_seq, count)
+    return bytes(out) + struct.pack("<I", crc32(out))
+
+
+def size_of(head: bytes) -> int:
+    """Return the size that the record starting with `head` claims, or 0 if none starts so."""
+    if len(head) < HEADER_SIZE or head[0] != MAGIC:
+        return 0
+    size = head[2] | head[3] << 8
+    return size if HEADER_SIZE + ANCHOR_SIZE + 4 <= size <= MAX_SIZE else 0
+
+
+def check(record: bytes) -> tuple[int, int, int]:
+    """Return (lane, first sequence number, count), or raise ValueError if `record` is damaged."""
+    if not record or size_of(record) != len(record):
+        raise ValueError("not a journal record")
+    if struct.pack("<I", crc32(memoryview(record)[:-4])) != record[-4:]:
+        raise ValueError("journal record fails its checksum")
+    return struct.unpack_from(HEADER, record)[3:]
+
+
+def anchor_of(record: bytes) -> tuple[tuple, int]:
+    """Return a checked record's anchor and the offset of its events."""
+    anchor = []
+    at = HEADER_SIZE
+    for _ in range(ANCHOR_SIZE):
+        value, at = events.get_value(record, at)
+        if not isinstance(value, int):
+            raise ValueError("journal record has a broken anchor")
+        anchor.append(value)
+    return tuple(anchor), at
+
+
+def decode(record: bytes) -> tuple[int, int, tuple, list[tuple]]:
+    """Return (lane, first sequence number, anchor, events), or raise ValueError."""
+    lane, first_seq, count = check(record)
+    if record[1] > FORMAT:
+        raise ValueError("journal record has format %d: update gaitclip" % record[1])
+    anchor, at = anchor_of(record)
+    found = events.decode(record[:-4], anchor[1], at)
+    if len(found) != count:
+        raise ValueError("journal record has the wrong number of events")
+    return lane, first_seq, anchor, found

@@ -1,0 +1,101 @@
+"""The signals that every detector shares, for any mounting direction."""
+
+from math import sqrt
+
+from ulab import numpy as np
+
+from gaitfw import BLOCK
+from gaitfw.signal.history import History
+from gaitfw.signal.lowpass import Filter
+from gaitfw.signal.wavelet import WINDOW, packet_energies
+
+# Share of each block's mean in the gravity estimate: a time constant of 1.5 s.
+_GRAVITY_GAIN = 0.35
+# Below this much movement a block is still. Quiet standing gives about 0.01 g, shuffling 0.05 g.
+_STILL_G = 0.02
+
+
+class Signals:
+    """The newest block. Arrays hold BLOCK samples and are valid until the next `update`.
+
+    index: sample count of the block's first sample; end: of the one after its last real sample
+        (the last block before a gap is filled up by repeating that sample).
+    acc: x, y and z arrays in g, unfiltered. gyro: the same in degrees a second, or None.
+    mean: the block's mean acceleration. up: the unit vector along gravity's reaction.
+    motion_g: root of the block's summed axis variances. still_blocks: still blocks in a row.
+    vertical: acceleration along `up` less gravity, unfiltered. window: its last 256 samples.
+    smooth: `vertical` after the 8 Hz low-pass, which lags by LOW_PASS_8_HZ_DELAY.
+    """
+
+    def __init__(self, start: int = 0) -> None:
+        self.index = start - BLOCK
+        self.end = start
+        self.acc: tuple = ()
+        self.gyro: tuple | None = None
+        self.mean: tuple = ()
+        self.up = (0.0, 0.0, 1.0)
+        self.motion_g = 0.0
+        self.still_blocks = 0
+        self._history = History(WINDOW)
+        self.window = self._history.values
+        self.vertical = self.smooth = self.window[-BLOCK:]
+        self._gravity: tuple = ()
+        self._level_g = 1.0
+        self._filter = Filter()
+        self._magnitude = self._energies = None
+
+    def update(self, acc: tuple, gyro: tuple | None, count: int = BLOCK) -> None:
+        self.index += BLOCK
+        self.end = self.index + count
+        self.acc = x, y, z = acc
+        self.gyro = gyro
+        self._magnitude = self._energies = None
+        self.mean = mx, my, mz = np.mean(x), np.mean(y), np.mean(z)
+        self.motion_g = sqrt(np.std(x) ** 2 + np.std(y) ** 2 + np.std(z) ** 2)
+        self.still_blocks = self.still_blocks + 1 if self.motion_g < _STILL_G else 0
+
+        gx, gy, gz = self._gravity or self.mean
+        gx += _GRAVITY_GAIN * (mx - gx)
+        gy += _GRAVITY_GAIN * (my - gy)
+        gz += _GRAVITY_GAIN * (mz - gz)
+        self._gravity = gx, gy, gz
+        size = sqrt(gx * gx + gy * gy + gz * gz)
+        if size > 0.05:
+            self.up = gx / size, gy / size, gz / size
+        if self.still_blocks:
+            # What this sensor reads at rest, which scale and offset errors move away from 1 g.
+            self._level_g += _GRAVITY_GAIN * (sqrt(mx * mx + my * my + mz * mz) - self._level_g)
+
+        vertical = self.along_up(acc)
+        vertical -= self._level_g
+        self.vertical = vertical
+        self._history.push(vertical)
+        self.smooth = self._filter.apply(vertical)
+
+    def along_up(self, axes: tuple) -> np.ndarray:
+        """Project x, y and z arrays on the vertical."""
+        up = self.up
+        result = axes[0] * up[0]
+        result += axes[1] * up[1]
+        result += axes[2] * up[2]
+        return result
+
+    def magnitude(self) -> np.ndarray:
+        """Length of the unfiltered acceleration, in g. Computed once a block, when asked for."""
+        if self._magnitude is None:
+            self._magnitude = magnitude(self.acc)
+        return self._magnitude
+
+    def energies(self) -> np.ndarray:
+        """Wavelet packet energies of `window`. Computed once a block, when asked for."""
+        if self._energies is None:
+            self._energies = packet_energies(self.window)
+        return self._energies
+
+
+def magnitude(axes: tuple) -> np.ndarray:
+    x, y, z = axes
+    squares = x * x
+    squares += y * y
+    squares += z * z
+    return np.sqrt(squares)

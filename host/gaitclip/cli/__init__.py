@@ -1,0 +1,72 @@
+"""The `gaitclip` command. Each subcommand is a module with `add_arguments` and `run`."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from gaitclip import __version__
+from gaitclip.errors import GaitclipError
+
+COMMANDS = {
+    "demo": "run a walk from IMU registers to a report, with no hardware",
+    "flash": "prepare devices for participants",
+    "configure": "change a device's settings over USB or BLE",
+    "calibrate": "fit a participant's step length constants from walks of known distance",
+    "receive": "collect events from the study's devices",
+    "status": "show battery, backlog, last sync and versions for the fleet",
+    "validate": "check that a study's data are sound",
+    "report": "write the study's HTML report",
+    "export": "write the study's data as CSV or Parquet",
+    "kit": "make a study folder for a home receiver",
+    "merge": "join home receivers' databases into the study's",
+    "replay": "send recordings through the firmware and write its events",
+    "evaluate": "score the firmware on a folder of labelled recordings",
+    "train": "rebuild the models from a corpus",
+    "tune": "fit one participant's freezing threshold from labelled recordings",
+    "virtual": "run a virtual board with a serial port, to practise on",
+}
+
+
+def add_study_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--study",
+        type=Path,
+        default=Path(os.environ.get("GAITCLIP_STUDY", "study")),
+        metavar="DIR",
+        help="the study folder (default: $GAITCLIP_STUDY, or ./study)",
+    )
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 for success, 1 if a check found faults, 2 if the command could not run."""
+    argv = sys.argv[1:] if argv is None else list(argv)
+    parser = argparse.ArgumentParser(
+        prog="gaitclip",
+        description="Host for the gaitclip wearable: a research tool, not a medical device.",
+        epilog="Start with `gaitclip demo`. `gaitclip COMMAND --help` explains a command.",
+    )
+    parser.add_argument("--version", action="version", version=f"gaitclip {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", title="commands")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary)
+        # Only the chosen command is imported, since some need slow libraries.
+        if argv[:1] == [name]:
+            module = importlib.import_module(f"gaitclip.cli.{name}")
+            command.description = module.__doc__
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    args = parser.parse_args(argv)
+    if "run" not in args:
+        parser.print_help()
+        return 2
+    try:
+        return args.run(args) or 0
+    except (GaitclipError, OSError) as error:
+        print(f"gaitclip: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("gaitclip: interrupted", file=sys.stderr)
+        return 130

@@ -1,0 +1,57 @@
+"""A recording, at the firmware's rate and in its units."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaitfw import RATE_HZ
+from gaitfw.link.wire import REPLAY_ACC_G, REPLAY_GYRO_DPS
+
+
+@dataclass(frozen=True)
+class Label:
+    """A labelled span, in seconds from the recording's first sample."""
+
+    label: str
+    start_s: float
+    end_s: float
+    value: float | None = None
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Samples without a gap, as (n, 3) arrays. `start` counts from the recording's first."""
+
+    start: int
+    acc_g: NDArray[np.floating]
+    gyro_dps: NDArray[np.floating] | None = None
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.acc_g)
+
+    def counts(self, first: int, last: int) -> NDArray[np.int16]:
+        """Rows `first` to `last` as the integers that replay sends: (n, 3), or (n, 6) with gyro."""
+        columns = [self.acc_g[first:last] / REPLAY_ACC_G]
+        if self.gyro_dps is not None:
+            columns.append(self.gyro_dps[first:last] / REPLAY_GYRO_DPS)
+        return np.rint(np.hstack(columns)).clip(-32767, 32767).astype("<i2", order="C")
+
+
+@dataclass(frozen=True)
+class Recording:
+    """`notes` says, for the user, how the file was understood."""
+
+    name: str
+    segments: list[Segment]
+    labels: list[Label] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def has_gyro(self) -> bool:
+        return all(segment.gyro_dps is not None for segment in self.segments)
+
+    @property
+    def duration_s(self) -> float:
+        return self.segments[-1].end / RATE_HZ if self.segments else 0.0

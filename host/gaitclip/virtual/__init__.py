@@ -1,0 +1,1 @@
+"""The virtual board: real MicroPython and ulab, with simulated peripherals."""

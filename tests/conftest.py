@@ -1,0 +1,42 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from gaitclip.replay import Replayer
+from gaitclip.virtual.workbench import Workbench
+
+SHARED = Path(os.environ.get("GAITCLIP_SHARED", Path(__file__).parents[2] / "shared"))
+
+
+def shared_folder(name):
+    folder = SHARED / name
+    if not folder.is_dir():
+        if os.environ.get("GAITCLIP_REQUIRE_CORPUS"):
+            pytest.fail(f"{folder} is missing, and this run requires it")
+        pytest.skip(f"{folder} is missing")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def corpus():
+    """The folder of real labelled recordings."""
+    return shared_folder("data")
+
+
+@pytest.fixture(scope="session")
+def formats():
+    """The folder of real exports from other tools."""
+    return shared_folder("formats")
+
+
+@pytest.fixture(scope="session")
+def workbench():
+    with Workbench() as bench:
+        yield bench
+
+
+@pytest.fixture(scope="session")
+def replayer():
+    with Replayer() as board:
+        yield board
