@@ -1,9 +1,124 @@
-"""Not implemented yet: no detector."""
+"""Walking bouts by the Mobilise-D rule: at least 4 strides, ended by a break of over 3 s."""
+
+from math import sqrt
+
+from gaitfw import RATE_HZ, events
+from gaitfw.detector import Detector
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from gaitfw.pipeline import Pipeline
+    from gaitfw.signal.front_end import Signals
+
+_BREAK = 3 * RATE_HZ
+# Step detectors report this late at most, so only then is a break certain.
+_REPORT_DELAY = 5 * RATE_HZ
+# Strides of the two feet overlap, so two of each span five steps.
+_FEWEST_STEPS = 5
+# A longer step is a hesitation: it stays in the bout but is no part of its rhythm.
+_LONGEST_STEP = 150
+
+
+class Bouts(Detector):
+    """Sums up each bout in integers, so that memory and precision do not depend on its length.
+
+    A bout runs from its first contact to its last. A shoe's stride counts as two steps; its
+    variability is that of stride time, and its asymmetry is unknown. On a belt, asymmetry is the
+    difference between alternate step times as a share of their mean. A missed step swaps the
+    feet, so it is taken within each unbroken run of steps and then averaged.
+    """
+
+    def __init__(self, pipeline: "Pipeline") -> None:
+        super().__init__(pipeline)
+        self._start = self._last = 0
+        self._clear()
+
+    def _clear(self) -> None:
+        self.busy = False
+        self._steps = self._timed = self._time = self._squares = self._measured = self._mm = 0
+        self._difference = self._uneven = self._pairs = self._run = self._previous = 0
+        self._reason = None
+
+    def on_event(self, event: tuple) -> None:
+        # The two codes are also the number of steps that each event stands for.
+        steps = event[0]
+        if steps > events.STRIDE:
+            return
+        time = event[1]
+        if self.busy and time - self._last > _BREAK:
+            self.close(time)
+        self._per_event = steps
+        interval = time - self._last
+        self._last = time
+        self._steps += steps
+        if not self.busy:
+            self.busy = True
+            self._start = time
+        elif interval > _LONGEST_STEP * steps:
+            self._end_run()
+        else:
+            self._timed += 1
+            self._time += interval
+            self._squares += interval * interval
+            previous = self._previous
+            if not 2 * previous < 3 * interval < 5 * previous:
+                self._end_run()
+            self._previous = interval
+            self._run ^= 1
+            if not self._run:
+                self._pairs += 1
+                self._difference += interval - previous
+            if event[2] is None:
+                self._reason = event[3]
+            else:
+                self._measured += steps
+                self._mm += event[2]
+
+    def _end_run(self) -> None:
+        self._uneven += abs(self._difference)
+        self._difference = self._run = self._previous = 0
+
+    def process(self, signals: "Signals") -> None:
+        if self.busy and signals.end - self._last > _BREAK + _REPORT_DELAY:
+            self.close(signals.end)
+
+    def close(self, end: int) -> None:
+        self._end_run()
+        event = None
+        timed = self._timed
+        time = self._time
+        if self._steps > _FEWEST_STEPS and timed > 1 and time:
+            steps = timed * self._per_event
+            speed = length = asymmetry = reason = None
+            if self._per_event > 1:
+                reason = events.PLACEMENT
+            elif self._pairs > 1:
+                asymmetry = round(self._uneven / self._pairs * timed / time * 1000)
+            else:
+                reason = events.IRREGULAR
+            if 2 * self._measured >= steps:
+                length = self._mm // self._measured
+                speed = round(length / time * steps * RATE_HZ)
+            else:
+                reason = self._reason
+            # The difference is between integers, and so is exact.
+            deviation = sqrt((timed * self._squares - time * time) / timed / (timed - 1))
+            event = (
+                events.BOUT,
+                self._start,
+                self._last,
+                self._steps,
+                round(steps / time * 600 * RATE_HZ),
+                speed,
+                length,
+                round(deviation * timed / time * 1000),
+                asymmetry,
+                reason,
+            )
+        self._clear()
+        if event:
+            self.pipeline.emit(event)
 
 
 def build(pipeline: "Pipeline") -> list:
-    return []
+    return [Bouts(pipeline)]
