@@ -1,0 +1,19 @@
+"""Whether a study's data are sound."""
+
+from collections.abc import Iterable
+
+from gaitclip.store import Store
+from gaitclip.validation.flagged import flagged, totals
+from gaitclip.validation.integrity import tampering
+from gaitclip.validation.result import Finding, Validation
+
+__all__ = ["Finding", "Validation", "validate"]
+
+
+def validate(store: Store, participants: str | Iterable[str] | None = None) -> Validation:
+    """Check every seal, derive every event again, and gather the flags. Changes nothing."""
+    with store.database.reading():
+        assignments = store.assignments_of(participants)
+        findings = [*tampering(store, assignments), *flagged(store, assignments)]
+        findings.sort(key=lambda finding: (not finding.is_fault, finding.participant or ""))
+        return Validation(store.study_code, totals(store, assignments), tuple(findings))
