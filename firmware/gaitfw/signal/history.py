@@ -11,7 +11,8 @@ class History:
 
     def push(self, samples: np.ndarray) -> None:
         """Shift in fewer than `size` samples."""
-        values = self.values
         count = len(samples)
-        values[:-count] = values[count:]
-        values[-count:] = samples
+        # A memoryview moves its items in one go, and ulab one at a time.
+        memory = memoryview(self.values)
+        memory[:-count] = memory[count:]
+        self.values[-count:] = samples

@@ -7,7 +7,7 @@ from ulab import numpy as np
 
 WINDOW = 256
 
-_LOW = np.array(
+LOW_TAPS = np.array(
     (
         0.03522629188570953,
         -0.08544127388202666,
@@ -17,17 +17,37 @@ _LOW = np.array(
         0.33267055295008263,
     )
 )
-_HIGH = _LOW[::-1] * np.array((-1, 1, -1, 1, -1, 1))
+HIGH_TAPS = LOW_TAPS[::-1] * np.array((-1, 1, -1, 1, -1, 1))
 
 
 def packet_energies(window: np.ndarray) -> np.ndarray:
-    """Return the sum of squared coefficients of each of the 8 nodes."""
-    nodes = [window]
-    for _ in range(3):
-        children = []
-        for node in nodes:
-            padded = np.concatenate((node[3::-1], node, node[:-6:-1]))
-            children.append(np.convolve(padded, _LOW)[5:-5:2])
-            children.append(np.convolve(padded, _HIGH)[5:-5:2])
-        nodes = children
-    return np.array([np.dot(node, node) for node in nodes])
+    """Return the sum of squared coefficients of each of the 8 nodes, for WINDOW samples.
+
+    A call to ulab costs more than its arithmetic, so the nodes of a level lie end to end, each
+    between its mirrored ends (4 values before, 5 after), and are filtered together. Nodes have
+    130, 67 and then 36 coefficients.
+    """
+    low, high = _filter((window[3::-1], window, window[:-6:-1]))
+    low, high = _filter(_node(low, 5, 263) + _node(high, 5, 263))
+    low, high = _filter(
+        _node(low, 5, 137) + _node(high, 5, 137) + _node(low, 144, 276) + _node(high, 144, 276)
+    )
+    norms = np.zeros(8)
+    norms[::2] = np.linalg.norm(low[5:].reshape((4, 76))[:, :72:2], axis=1)
+    norms[1::2] = np.linalg.norm(high[5:].reshape((4, 76))[:, :72:2], axis=1)
+    norms *= norms
+    return norms
+
+
+def _filter(pieces: tuple) -> tuple:
+    level = np.concatenate(pieces)
+    return np.convolve(level, LOW_TAPS), np.convolve(level, HIGH_TAPS)
+
+
+def _node(filtered: np.ndarray, first: int, last: int) -> tuple:
+    """Every other value from `first` to `last`, between its mirrored ends."""
+    return (
+        filtered[first + 6 : first - 1 : -2],
+        filtered[first : last + 1 : 2],
+        filtered[last : last - 9 : -2],
+    )

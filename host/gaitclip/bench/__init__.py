@@ -1,0 +1,1 @@
+"""Measures the firmware's speed and memory on the virtual board."""
