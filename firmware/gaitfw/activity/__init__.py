@@ -1,4 +1,4 @@
-"""Not implemented yet: no detector."""
+"""What the wearer is doing."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -6,4 +6,6 @@ if TYPE_CHECKING:
 
 
 def build(pipeline: "Pipeline") -> list:
-    return []
+    from gaitfw.activity.timeline import Timeline
+
+    return [Timeline(pipeline)]
