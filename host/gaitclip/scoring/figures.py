@@ -54,6 +54,8 @@ def measures(tallies: Iterable[tuple[str, Tally]]) -> Measures:
         "turn_precision": ratio("turns_confirmed", "turns_reported"),
         "activity_accuracy": ratio("activity_right_cells", "activity_cells"),
         **{f"{name}_recall": ratio(f"{name}_right_cells", f"{name}_cells") for name in ACTIVITIES},
+        "rotation_step_change_pct": ratio("rotation_steps", "unrotated_steps", 100),
+        "rotation_distance_change_pct": ratio("rotation_m", "unrotated_m", 100),
     }
 
 

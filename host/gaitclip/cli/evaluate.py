@@ -1,0 +1,140 @@
+"""Run the firmware over a folder of labelled recordings, and print every measure that the labels
+support: by method, by data set and by person. The folder needs an index.csv with the columns
+file, person and placement. Exit status 1 means that some recordings could not be used."""
+
+import argparse
+import json
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import track
+
+from gaitclip.corpus import CACHE_VARIABLE, read_corpus
+from gaitclip.errors import GaitclipError
+from gaitclip.evaluation.methods import COMPARABLE, list_methods
+from gaitclip.evaluation.runs import Plan, core_count, run_plan
+from gaitclip.evaluation.summary import summarise
+from gaitclip.model_folder import read_models, trained_on
+from gaitclip.scoring.display import tables
+from gaitclip.settings import parse_assignments
+
+_VIEWS = {
+    "person": ("person", "placement", "method"),
+    "dataset": ("dataset", "placement", "method"),
+    "method": ("placement", "method"),
+}
+_WARNINGS_LISTED = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("corpus", type=Path, metavar="CORPUS", help="the folder that holds index.csv")
+    for name in ("dataset", "placement", "person"):
+        add(
+            f"--{name}",
+            action="extend",
+            type=_names,
+            default=[],
+            metavar="A,B",
+            help=f"only these values of {name}",
+        )
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="a device setting")
+    add(
+        "--compare",
+        action="append",
+        default=[],
+        metavar="NAME[=A,B]",
+        help=f"try these values, or all, of one of: {', '.join(COMPARABLE)}",
+    )
+    add("--models", type=Path, metavar="DIR", help="use these models in place of the shipped ones")
+    add("--no-gyro", action="store_true", help="use the accelerometer alone")
+    add(
+        "--rotate",
+        type=int,
+        metavar="SEED",
+        help="score under a fixed random rotation, and report the change in steps and distance",
+    )
+    add("--by", action="append", choices=_VIEWS, help="print only this grouping (default: all)")
+    add(
+        "--json",
+        nargs="?",
+        const="-",
+        metavar="FILE",
+        help="also write the figures as JSON to FILE; with no FILE, print JSON in place of tables",
+    )
+    add(
+        "--jobs",
+        type=int,
+        default=core_count(),
+        metavar="N",
+        help="processes (default: one a core)",
+    )
+    add(
+        "--cache",
+        metavar="DIR",
+        help=f"keep resampled recordings here (default: ${CACHE_VARIABLE}, or nowhere)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.jobs < 1 or (args.rotate or 0) < 0:
+        raise GaitclipError("--jobs must be 1 or more, and the seed of --rotate 0 or more.")
+    if args.cache:
+        os.environ[CACHE_VARIABLE] = args.cache
+    entries = read_corpus(args.corpus, args.dataset, args.placement, args.person)
+    fixed = parse_assignments(args.set) | ({"use_gyro": False} if args.no_gyro else {})
+    plan = Plan(list_methods(fixed, args.compare, entries), read_models(args.models), args.rotate)
+    trained = trained_on(args.models)
+    if args.json not in (None, "-"):
+        Path(args.json).parent.mkdir(parents=True, exist_ok=True)
+    console = Console(stderr=True)
+    outcomes = track(
+        run_plan(plan, entries, args.jobs),
+        f"Replaying {len(entries)} recordings",
+        len(entries),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    )
+    summary = summarise(plan, list(outcomes), trained)
+    if args.json == "-":
+        print(json.dumps(summary, indent=1))
+    else:
+        _print_tables(summary, args.by or list(_VIEWS))
+        if args.json:
+            Path(args.json).write_text(json.dumps(summary, indent=1) + "\n", "utf-8")
+    _print_problems(summary, len(entries))
+    return 0 if not summary["failures"] else 1 if summary["by_method"] else 2
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _print_tables(summary: dict[str, Any], views: list[str]) -> None:
+    printed = [
+        table
+        for view in views
+        for table in tables(summary[f"by_{view}"], _VIEWS[view], f"by {view}")
+    ]
+    print("\n\n".join(printed) or "No labels to score.")
+    if any(table.count("training set") for table in printed):
+        print(
+            "\nRows marked 'training set' include people that a model was fitted to (or the model "
+            "has no card),\nso they flatter it. Its card has the cross-validated figures."
+        )
+
+
+def _print_problems(summary: dict[str, Any], total: int) -> None:
+    warnings, failures = summary["warnings"], summary["failures"]
+    lines = [f"{item['file']}: {item['message']}" for item in warnings[:_WARNINGS_LISTED]]
+    if len(warnings) > _WARNINGS_LISTED:
+        lines.append(f"--json lists {len(warnings) - _WARNINGS_LISTED} more warnings.")
+    lines += [f"Left out {item['file']}: {item['message']}" for item in failures]
+    if failures:
+        lines.append(f"{len(failures)} of {total} recordings are missing from these figures.")
+    for line in lines:
+        print(line, file=sys.stderr)

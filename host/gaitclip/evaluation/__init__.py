@@ -1,0 +1,1 @@
+"""Runs the firmware over a corpus and reports every measure, by data set, method and person."""
