@@ -2,7 +2,8 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from os import PathLike
 from typing import Any, Self
@@ -43,6 +44,12 @@ class Study:
     def close(self) -> None:
         self._store.close()
 
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """Within this block every frame shows the same moment, whatever a receiver adds."""
+        with self._store.database.reading():
+            yield
+
     def events(
         self,
         participant: Names = None,
@@ -67,13 +74,16 @@ class Study:
             kinds = _event_types(connection, owners, type)
             return read_events(connection, owners, kinds, " AND ".join(conditions), values)
 
-    def participants(self) -> pd.DataFrame:
+    def event_types(self, participant: Names = None) -> list[str]:
+        """The types of which there are events."""
+        with self._store.database.reading() as connection:
+            return _stored_types(connection, self._store.assignments_of(participant))
+
+    def participants(self, participant: Names = None) -> pd.DataFrame:
         """One row for each participant."""
         with self._store.database.reading() as connection:
-            rows = [
-                _participant(connection, self._store.assignments(name))
-                for name in self._store.participants()
-            ]
+            names = sorted({one.participant for one in self._store.assignments_of(participant)})
+            rows = [_participant(connection, self._store.assignments(name)) for name in names]
         return table(rows, TABLES["participants"])
 
     def fleet(self, participant: Names = None) -> pd.DataFrame:
@@ -118,14 +128,23 @@ def _utc_ms(moment: str | datetime) -> int:
         raise GaitclipError(f"Write a time like 2026-03-02T09:00Z, not {moment!r}.") from error
 
 
+def _stored_types(connection: sqlite3.Connection, owners: list[Assignment]) -> list[str]:
+    # Hopping along the primary key, where DISTINCT would read every step.
+    query = "SELECT min(type) FROM events WHERE assignment = ? AND type > ?"
+    kinds = set()
+    for owner in owners:
+        kind = ""
+        while kind := connection.execute(query, (owner.id, kind)).fetchone()[0]:
+            kinds.add(str(kind))
+    return sorted(kinds)
+
+
 def _event_types(
     connection: sqlite3.Connection, owners: list[Assignment], asked: Names
 ) -> list[str]:
     """Every type includes those from newer firmware, which are stored as unknown_N."""
     if asked is None:
-        query = "SELECT DISTINCT type FROM events WHERE assignment = ? AND type GLOB 'unknown_*'"
-        newer = {kind for one in owners for (kind,) in connection.execute(query, (one.id,))}
-        return [*EVENT_TYPES, *sorted(newer)]
+        return list(dict.fromkeys([*EVENT_TYPES, *_stored_types(connection, owners)]))
     kinds = list(dict.fromkeys([asked] if isinstance(asked, str) else asked))
     for kind in kinds:
         if kind not in EVENT_TYPES and not kind.startswith("unknown_"):

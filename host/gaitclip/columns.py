@@ -8,10 +8,11 @@ from gaitfw.event_schema import REASON, REASONS, SCHEMA, TEXT, TIME
 
 
 class Column(NamedTuple):
-    """`kind` is text, integer, number, boolean, utc, local or date."""
+    """`kind` is text, integer, number, boolean, utc, local or date. Most names tell the unit."""
 
     kind: str
     meaning: str
+    unit: str = ""
 
 
 _WHO = {

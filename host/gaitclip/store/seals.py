@@ -113,6 +113,11 @@ class Ledger:
         row["id"] = cursor.lastrowid
         return row
 
+    def has(self, table: str, **where: object) -> bool:
+        query = f"SELECT 1 FROM {table} WHERE {_matching(where)}"
+        found = self.connection.execute(query, (self.assignment_id, *where.values()))
+        return bool(found.fetchall())
+
     def current(self, table: str, **where: object) -> Row | None:
         """The row with these values, unless it is missing or was altered."""
         query = f"SELECT * FROM {table} WHERE {_matching(where)}"

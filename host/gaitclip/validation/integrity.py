@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from gaitclip.errors import GaitclipError
 from gaitclip.store import Assignment, Ingested, Store
+from gaitclip.store.assignments import SALVAGED
 from gaitclip.store.derive import Deriver
 from gaitclip.store.records import examine
 from gaitclip.store.schema import EVENTS_DEFINITION, SEALED
@@ -67,8 +68,11 @@ def broken_seals(store: Store, owner: Assignment, key: bytes) -> Iterator[Findin
             elif ledger.intact and not altered and tally.saved() != expected.saved():
                 detail = f"rows of the {table} table were added or exchanged"
                 yield Finding.about(owner, "altered", detail, max(-missing, 1))
-        # The ledger covers this folder. The links also cover entries made in others.
+        # The ledger covers this folder. The links also cover entries made in others,
+        # unless the trail already says that it was salvaged with some missing.
         entries = list(rows_of(connection, "audit", owner.id))
+        if any(entry["action"] == SALVAGED for entry in entries):
+            return
         seals = {None, *(entry["seal"] for entry in entries)}
         for entry in entries:
             if entry["previous"] not in seals:
