@@ -30,14 +30,13 @@ class Bouts(Detector):
 
     def __init__(self, pipeline: "Pipeline") -> None:
         super().__init__(pipeline)
-        self._start = self._last = 0
+        self._start = self._last = self._per_event = 0
         self._clear()
 
     def _clear(self) -> None:
-        self.busy = False
         self._steps = self._timed = self._time = self._squares = self._measured = self._mm = 0
         self._difference = self._uneven = self._pairs = self._run = self._previous = 0
-        self._reason = None
+        self._reason: int | None = None
 
     def on_event(self, event: tuple) -> None:
         # The two codes are also the number of steps that each event stands for.
@@ -45,14 +44,13 @@ class Bouts(Detector):
         if steps > events.STRIDE:
             return
         time = event[1]
-        if self.busy and time - self._last > _BREAK:
+        if self._steps and time - self._last > _BREAK:
             self.close(time)
         self._per_event = steps
         interval = time - self._last
         self._last = time
         self._steps += steps
-        if not self.busy:
-            self.busy = True
+        if self._steps == steps:
             self._start = time
         elif interval > _LONGEST_STEP * steps:
             self._end_run()
@@ -68,9 +66,9 @@ class Bouts(Detector):
             if not self._run:
                 self._pairs += 1
                 self._difference += interval - previous
-            if event[2] is None:
+            if len(event) > 3 and event[3]:
                 self._reason = event[3]
-            else:
+            if len(event) > 2 and event[2] is not None:
                 self._measured += steps
                 self._mm += event[2]
 
@@ -79,7 +77,7 @@ class Bouts(Detector):
         self._difference = self._run = self._previous = 0
 
     def process(self, signals: "Signals") -> None:
-        if self.busy and signals.end - self._last > _BREAK + _REPORT_DELAY:
+        if self._steps and signals.end - self._last > _BREAK + _REPORT_DELAY:
             self.close(signals.end)
 
     def close(self, end: int) -> None:
@@ -99,6 +97,8 @@ class Bouts(Detector):
             if 2 * self._measured >= steps:
                 length = self._mm // self._measured
                 speed = round(length / time * steps * RATE_HZ)
+                if self._reason == events.NO_HEIGHT:
+                    reason = reason or self._reason
             else:
                 reason = self._reason
             # The difference is between integers, and so is exact.

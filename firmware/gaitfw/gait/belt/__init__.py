@@ -1,14 +1,42 @@
-"""Steps and their lengths, from a clip on the belt or in a trouser pocket."""
+"""Steps and their lengths, from a clip on the belt or in a trouser pocket.
+
+docs/methods/belt.md gives each method's source and our departures from it.
+"""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from gaitfw.pipeline import Pipeline
 
-STEP_METHODS: tuple = ("default",)
-LENGTH_METHODS: tuple = ("default",)
+STEP_METHODS: tuple = ("default", "lan", "sws", "cetpd", "swat")
+LENGTH_METHODS: tuple = (
+    "default",
+    "lan",
+    "lan_no_filter",
+    "lan_no_zupt",
+    "lan_neither",
+    "zijlstra",
+    "gonzalez",
+    "weinberg",
+    "shin",
+    "sayeed_a1",
+    "sayeed_a2",
+    "sayeed_a3",
+)
 
 
 def build(pipeline: "Pipeline") -> list:
-    from gaitfw.gait.belt.rhythm import Rhythm
+    if pipeline.settings["length_method"] == "default":
+        from gaitfw.gait.belt.length import Length
 
-    return [Rhythm(pipeline)]
+        length = Length(pipeline)
+    else:
+        from gaitfw.gait.belt import paper_lengths
+
+        length = paper_lengths.build(pipeline)
+    if pipeline.settings["step_method"] == "default":
+        from gaitfw.gait.belt.rhythm import Rhythm
+
+        return [Rhythm(pipeline, length)]
+    from gaitfw.gait.belt import paper_steps
+
+    return [paper_steps.build(pipeline, length)]

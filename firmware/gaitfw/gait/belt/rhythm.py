@@ -1,70 +1,174 @@
-"""The default step detector: peaks of the body's bounce that come in a walking rhythm."""
+"""The default step detector: peaks of the body's bounce that come in a walking rhythm.
 
-from math import sqrt
+Needs only the accelerometer, in any direction. A step is reported 1.1 to 1.8 s after the heel
+strikes; the first of a walk wait for the third. Times are in samples and sizes in g.
+"""
 
+from micropython import const
 from ulab import numpy as np
 
-from gaitfw import BLOCK, events
-from gaitfw.detector import Detector
-from gaitfw.signal.lowpass import Filter
+from gaitfw.gait.belt.steps import Steps
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from gaitfw.gait.belt.length import Length
+    from gaitfw.gait.belt.paper_lengths import PaperLength
     from gaitfw.pipeline import Pipeline
     from gaitfw.signal.front_end import Signals
 
-# scipy.signal.butter(2, 2.5, fs=100, output="sos")
-_BOUNCE = ((0.0055427172, 0.0110854344, 0.0055427172, 1.0, -1.7786317778, 0.8008026467),)
-_DELAY = 16
+# The heel strikes this long before the bounce peaks.
+_LEAD = const(5)
+# Peaks closer than this are one step, or tremor: 4.5 a second.
+_SHORTEST = const(22)
+# A peak hides smaller ones up to this far away.
+_REACH = const(62)
+# Firm steps in a row that make a walk, and how many more are credited against later doubts.
+_WALK = const(3)
+_CREDIT = const(2)
+# The longest wait for a firm step before a walk has begun, and once it has.
+_START_GAP = const(120)
+_WALK_GAP = const(200)
+# A weak peak counts if it is this near a firm step of a walk.
+_WEAK_GAP = const(90)
+_LONGEST_HOLD = const(250)
 
 
-class Rhythm(Detector):
-    def __init__(self, pipeline: "Pipeline") -> None:
-        super().__init__(pipeline)
-        self._filter = Filter(_BOUNCE)
-        self._leg_m = (pipeline.settings["height_cm"] or 170) * 0.0053
-        self.close(0)
+def _bell(width: int) -> np.ndarray:
+    bell = np.exp(np.linspace(-48, 48, num=25) ** 2 * (-0.5 / width / width))
+    return bell / np.sum(bell)
 
-    def close(self, end: int) -> None:
-        self._filter.reset()
-        self._tail = None
-        self._low = 9.0
-        self._size = 0.0
-        self._last = -1000
+
+class Rhythm(Steps):
+    def __init__(self, pipeline: "Pipeline", length: "Length | PaperLength") -> None:
+        super().__init__(pipeline, length)
+        # The smallest peak that is looked at. A thigh moves about three times as much as a waist.
+        self._weak_g = 0.036 if pipeline.settings["placement"] == "pocket" else 0.012
+        # A band-pass of one block: it keeps 1 to 3 Hz, and under 4 % of 4 to 6 Hz.
+        triangle = np.convolve(np.ones(24), np.ones(25))
+        self._sway_kernel = np.convolve(triangle, np.array([1] + [0] * 15 + [-1])) / 600
+        self._width = self._seen = self._peak = self._firm = self._interval = self._earlier = 0
+        self._dip = self._spread = self._before = 0.0
+        self._kernel = self._up = None
         self._held: list = []
-        self._run = 0
+        self._forget()
 
-    def process(self, signals: "Signals") -> None:
-        bounce = self._filter.apply(signals.magnitude())
-        bounce = np.concatenate((bounce[:2] if self._tail is None else self._tail, bounce))
-        self._tail = bounce[-2:].copy()
-        rising = bounce[1:] > bounce[:-1]
-        for at in np.nonzero(rising[1:] != rising[:-1])[0]:
-            value = bounce[at + 1]
-            time = signals.index + at - _DELAY
-            if not rising[at]:
-                self._low = min(self._low, value)
-                continue
-            size = value - self._low
-            gap = time - self._last
-            if size < 0.05 or gap < 24 or (gap < 45 and size < 0.5 * self._size):
-                continue
-            if not 0 <= time < signals.end:
-                continue
-            self._low = 9.0
-            self._size = size
-            self._last = time
-            event: tuple = (events.STEP, time, None, events.NO_PREVIOUS_STEP)
-            if gap > 150:
-                self._run = 0
-                self._held.clear()
-            else:
-                stop = 256 - BLOCK + at - _DELAY
-                part = signals.window[stop - gap : stop]
-                rise = min(0.2, np.std(part) * 0.703 * (gap / 100) ** 2)
-                length = round(2500 * sqrt(2 * rise * self._leg_m - rise * rise))
-                event = (events.STEP, time, length, None)
-            self._run += 1
-            self._held.append(event)
-            while self._run > 2 and self._held:
-                self.pipeline.emit(self._held.pop(0))
+    def _forget(self) -> None:
+        self._tail = np.zeros(2)
+        self._peak_g = self._size = self._sway = 0.0
+        self._run = self._quick = 0
+        self._held.clear()
+
+    def find(self, signals: "Signals") -> None:
+        # At 4 steps a second the bounce is as quick as tremor. But a walker also sways from foot
+        # to foot at half that rate, and a tremor has nothing below its own frequency.
+        x, y, z = signals.acc
+        kernel = self._sway_kernel
+        sway_g = (np.dot(x, kernel) ** 2 + np.dot(y, kernel) ** 2 + np.dot(z, kernel) ** 2) ** 0.5
+        self._sway += 0.35 * (min(0.2, sway_g / (signals.motion_g + 0.06)) - self._sway)
+        self._scan()
+
+    def _scan(self) -> None:
+        """Band-pass the bounce, and keep each peak that no larger neighbour hides."""
+        width = min(9, max(4, self.period // 10))
+        if width != self._width:
+            self._width = width
+            self._kernel = _bell(width) - _bell(30)
+        bounce = self.bounce.values
+        band = np.concatenate((self._tail, np.convolve(bounce[24:], self._kernel)[24:40]))
+        self._tail = band[16:].copy()
+        rising = band[1:] > band[:-1]
+        for at in np.nonzero(rising[:-1] != rising[1:])[0]:
+            before, size, after = band[at : at + 3]
+            if size <= before:
+                self._dip = min(self._dip, size)
+            elif size > self._weak_g:
+                # band[at + 1] is centred on bounce[at + 35]; a parabola places the peak finely.
+                offset = 4 * at + 2 * (before - after) / (before - 2 * size + after)
+                time = self.end - 114 + round(offset) - _LEAD
+                self._compete(time, size, np.std(bounce[at + 27 : at + 44]))
+        # Peaks up to this time have been seen.
+        horizon = self.end - 53
+        if self._peak_g:
+            if horizon - self._peak > _REACH - _LEAD:
+                self._judge()
+        elif self._size and horizon - self.last > 2 * self.period:
+            # Nobody stops with their feet a full step apart: the trailing foot is set down
+            # beside the other, too softly to be seen at the waist.
+            if (
+                self._run >= _WALK
+                and self._size > max(5 * self._weak_g, self._before / 2)
+                and not self.pipeline.frozen
+                and self.last + self.period < self.pipeline.signals.end
+            ):
+                self.length.emit(self.measure(self.last + self.period))
+            self._size = 0
+
+    def _compete(self, time: int, size: float, spread: float) -> None:
+        self._quick = min(2, self._quick + 1) if time - self._seen <= _SHORTEST else 0
+        self._seen = time
+        if (
+            self._quick > 1
+            or self._sway < 0.04
+            or 3 * size < spread
+            or not max(self.start or 0, self.last + 10) <= time < self.pipeline.signals.end
+        ):
+            return
+        if self._peak_g:
+            gap = time - self._peak
+            # Two peaks with no trough between them are the heel strike and push-off of one step.
+            one_step = gap < _SHORTEST or self._dip > 0
+            hides = 1 if one_step else 0.65 * (_REACH - gap) / (_REACH - _SHORTEST)
+            if size <= hides * self._peak_g:
+                return
+            if self._peak_g > hides * size:
+                self._judge()
+        self._peak = time
+        self._peak_g = self._dip = size
+        self._spread = spread
+
+    def _judge(self) -> None:
+        """Hold the surviving peak, and release what is held if the wearer is walking."""
+        time = self._peak
+        self._before = self._size
+        self._size = size = self._peak_g
+        self._peak_g = 0
+        held = self._held
+        run = self._run
+        if time - self._firm > (_WALK_GAP if run >= _WALK else _START_GAP):
+            run = 0
+        interval = time - self.last
+        # Either of the last two intervals may match, since a limp alternates them.
+        offbeat = min(abs(interval - self._interval), abs(interval - self._earlier)) / interval
+        self._earlier = self._interval
+        self._interval = interval
+        # Trembling legs give peaks that are both lost in faster movement and off the beat.
+        # A reported freeze only raises the bar, since the report may be false.
+        clear, on_beat, doubt = (0.9, 0.1, 4) if self.pipeline.frozen else (0.65, 0.15, 2)
+        if size < clear * self._spread and offbeat > on_beat:
+            run = max(0, run - doubt)
+            if not run:
+                held.clear()
+        elif size > 2.5 * self._weak_g:
+            up = np.array(self.pipeline.signals.up)
+            if 0 < run < _WALK:
+                # Sitting down or rolling over also gives a few peaks, but tilts the clip.
+                if np.dot(up, self._up) < 0.99:
+                    run = 0
+                elif run > 1 and offbeat > 0.4:
+                    run -= 1
+            self._up = up
+            run = min(_WALK + _CREDIT, run + 1)
+            self._firm = time
+        self._run = run
+        while held and time - held[0][1] > (_LONGEST_HOLD if run > 1 else _WEAK_GAP):
+            held.pop(0)
+        held.append(self.measure(time))
+        if run >= _WALK and time - self._firm < _WEAK_GAP:
+            while held:
+                self.length.emit(held.pop(0))
+
+    def flush(self) -> None:
+        self._scan()
+        if self._peak_g:
+            self._judge()
+        self._forget()

@@ -1,0 +1,71 @@
+"""What every belt step detector shares."""
+
+from ulab import numpy as np
+
+from gaitfw import BLOCK
+from gaitfw.detector import Detector
+from gaitfw.signal.history import History
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from gaitfw.gait.belt.length import Length
+    from gaitfw.gait.belt.paper_lengths import PaperLength
+    from gaitfw.pipeline import Pipeline
+    from gaitfw.signal.front_end import Signals
+
+# A contact later than this many samples after the last has no previous step.
+LONGEST_STEP = 150
+
+
+class Steps(Detector):
+    """Joins a way to find contacts, which a subclass supplies in `find`, to a length model.
+
+    bounce: the acceleration's magnitude in g, as 64 means of 4 samples that end at sample count
+        `end`. Unlike a projection on gravity, it is not disturbed when the trunk leans.
+    start: the first sample of this run of blocks, or None between runs.
+    period: the wearer's recent step time in samples.
+    """
+
+    def __init__(self, pipeline: "Pipeline", length: "Length | PaperLength") -> None:
+        self.pipeline = pipeline
+        self.length = length
+        self.bounce = History(64)
+        self.start: int | None = None
+        self.end = self.last = 0
+        self.period = 55
+
+    def process(self, signals: "Signals") -> None:
+        means = np.mean(signals.magnitude().reshape((BLOCK // 4, 4)), axis=1)
+        if self.start is None:
+            self.start = signals.index
+            self.last = signals.index - 999
+            self.bounce.values[:] = np.mean(means)
+        self.bounce.push(means)
+        self.end = signals.index + BLOCK
+        self.length.process(signals)
+        self.find(signals)
+
+    def find(self, signals: "Signals") -> None:
+        """Pass each contact to `measure`, and the result to `length.emit` if it is a step."""
+
+    def flush(self) -> None:
+        """Decide on the contacts still waiting, as if a still block had come, and forget all."""
+
+    def measure(self, time: int) -> tuple:
+        """Return the event for a contact that lies one or two seconds before `end`."""
+        interval = time - self.last
+        self.last = time
+        if interval > LONGEST_STEP:
+            interval = 0
+        else:
+            # Limited, so that one hesitation does not pass for slow walking.
+            self.period = (3 * self.period + min(interval, self.period * 3 // 2) + 2) // 4
+        return self.length.measure(self, time, interval)
+
+    def close(self, end: int) -> None:
+        if self.start is not None:
+            self.bounce.push(np.full(BLOCK // 4, np.mean(self.bounce.values[48:])))
+            self.end += BLOCK
+            self.flush()
+            self.length.close()
+            self.start = None
