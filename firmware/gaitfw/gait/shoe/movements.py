@@ -1,0 +1,157 @@
+"""Cuts the signal of one foot into movements, each from one rest to the next."""
+
+from micropython import const
+from ulab import numpy as np
+from ulab import scipy
+
+from gaitfw import BLOCK
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from gaitfw.signal.front_end import Signals
+
+# Pairs of samples are averaged, which keeps their integral and halves the work. They are stored
+# as 16-bit counts: milli-g, and eighths of a degree a second.
+PAIR_S = 0.02
+COUNTS_PER_G = const(1000)
+COUNTS_PER_DPS = const(8)
+M_S_PER_COUNT = 9.81 * PAIR_S / COUNTS_PER_G
+_PAIRS = const(32)
+_KEPT_PAIRS = const(168)
+
+# Activity is in milli-g, with 200 degrees a second counted as 1 g.
+_MG_PER_DPS = const(5)
+# A tilted foot is not at rest, however calm it is in mid-swing. `up` itself is this far out.
+_TILT_MG = const(250)
+_STILL_MG = const(40)
+_MOVING_MG = const(200)
+_RESTING_MG = const(900)
+_RESTING_WITHOUT_GYRO_MG = const(600)
+_FALL = const(4)
+_RISE = 2.5
+# The stillest moment fades by this much a frame, so that a movement starts from a recent one.
+_FADE = 1.06
+# Samples to wait for a deeper valley. A shallow one, which may be the lull just before heel
+# strike, gets one more for each _DOUBT_MG.
+_SETTLE = const(12)
+_DOUBT_MG = const(16)
+_LEAD_IN = const(80)
+_LONGEST = const(250)
+# Means over 0.12 s, and over 0.2 s for an accelerometer alone, which mid-swing fools more easily.
+_NARROW = np.array((0, 1, 1, 1, 0)) / 6
+_WIDE = np.ones(5) / 10
+
+
+class Movements:
+    """Calls `found(start, acc, gyro, from_rest, to_rest)` for each movement of the foot.
+
+    `start` is a sample count. `acc` and `gyro` (or None) have three rows of pair averages, in
+    counts, that begin and end with 0.08 s of the rests. A movement that finds no rest in 2.5 s is
+    cut there.
+
+    A rest is a valley in the foot's activity that is deep compared with the peaks beside it, so
+    one rule serves a brisk walk, a shuffle, and a shank, which never quite stops.
+    """
+
+    def __init__(self, found: "Callable", has_gyro: bool) -> None:
+        self._found = found
+        self._pairs = np.zeros((6 if has_gyro else 3, _KEPT_PAIRS), dtype=np.int16)
+        self._first = self.start = -1
+
+    def process(self, signals: "Signals", gyro: tuple | None, bias_dps: list) -> None:
+        """Take a block. Afterwards `start` is where the open movement began, or -1."""
+        index, pairs = signals.index, self._pairs
+        acc = _pair(signals.acc, COUNTS_PER_G)
+        fresh = self._first < 0
+        if fresh:
+            self._first = self._valley_at = self._gyro_from = index
+            self._peak, self._valley = 0.0, 1e6
+            pairs[:3, -3:] = acc[:, :3]
+        pairs[:, :-_PAIRS] = pairs[:, _PAIRS:]
+        pairs[:3, -_PAIRS:] = acc
+        self._origin = index + BLOCK - 2 * _KEPT_PAIRS
+
+        tilt = lengths(acc - np.array(signals.up).reshape((3, 1)) * COUNTS_PER_G)
+        activity = np.maximum(abs(lengths(acc) - COUNTS_PER_G), tilt - _TILT_MG)
+        if gyro:
+            rate = _pair(gyro, COUNTS_PER_DPS)
+            rate -= np.array(bias_dps).reshape((3, 1)) * COUNTS_PER_DPS
+            pairs[3:, -_PAIRS:] = rate
+            activity += lengths(rate) * (_MG_PER_DPS / COUNTS_PER_DPS)
+        else:
+            self._gyro_from = index + BLOCK
+            activity += lengths(acc - pairs[:3, -_PAIRS - 3 : -3]) * 0.5
+
+        frames = activity[::2] + activity[1::2]
+        frames = np.concatenate((frames[3::-1] if fresh else self._frames, frames))
+        self._frames: np.ndarray = frames[-4:].copy()
+        levels = np.maximum(np.convolve(frames, _NARROW if gyro else _WIDE), _STILL_MG)
+        self._follow(
+            levels[4 : 4 + (signals.end - index) // 4],
+            index - 6,
+            _RESTING_MG if gyro else _RESTING_WITHOUT_GYRO_MG,
+        )
+
+    def close(self) -> None:
+        if self.start >= 0 and not self._peak:
+            self._report(self._valley_at, True)
+        self._first = self.start = -1
+
+    def _follow(self, levels: np.ndarray, at: int, resting_mg: int) -> None:
+        """Walk through 25 frames a second. `peak` is zero unless the foot is moving."""
+        peak, valley = self._peak, self._valley
+        for level in levels:
+            if self.start >= 0 and at - self.start > _LONGEST:
+                self._report(at if peak else self._valley_at, not peak)
+                if peak:
+                    self.start, self._from_rest, peak = at, False, level
+                    if level < _MOVING_MG:
+                        self.start, peak, valley = -1, 0.0, 1e6
+            if peak:
+                if level > peak:
+                    peak = level
+                elif level * _FALL < peak and level < resting_mg:
+                    peak, valley, self._valley_at = 0.0, level, at
+            elif level < valley:
+                valley, self._valley_at = level, at
+            elif level > _MOVING_MG and level > valley * _RISE:
+                if self.start >= 0:
+                    self._report(self._valley_at, True)
+                self.start = max(self._valley_at, at - _LEAD_IN, self._first)
+                self._from_rest, peak = valley < resting_mg, level
+            elif self.start < 0:
+                valley *= _FADE
+            elif at - self._valley_at >= _SETTLE + valley / _DOUBT_MG:
+                self._report(self._valley_at, True)
+            at += 4
+        self._peak, self._valley = peak, valley
+
+    def _report(self, end: int, to_rest: bool) -> None:
+        start = max(self.start - 4, self._first)
+        self.start = -1
+        if end - start >= 16:
+            span = self._pairs[:, (start - self._origin) // 2 : (end + 4 - self._origin) // 2]
+            gyro = span[3:] if start >= self._gyro_from else None
+            self._found(start, np.array(span[:3]), gyro, self._from_rest, to_rest)
+
+
+def integral(values: np.ndarray) -> np.ndarray:
+    """The running sum up to the middle of each value."""
+    return scipy.signal.sosfilt(((0.5, 0.5, 0, 1, -1, 0),), values)
+
+
+def lengths(rows: np.ndarray) -> np.ndarray:
+    """The length of each column of three rows."""
+    x, y, z = rows * rows
+    x += y
+    x += z
+    return np.sqrt(x)
+
+
+def _pair(axes: tuple, counts_per_unit: int) -> np.ndarray:
+    samples = np.concatenate(axes)
+    pairs = samples[::2] + samples[1::2]
+    pairs *= counts_per_unit / 2
+    return pairs.reshape((3, _PAIRS))

@@ -1,0 +1,121 @@
+"""The default stride detector for a shoe or an ankle."""
+
+from micropython import const
+from ulab import numpy as np
+
+from gaitfw import events
+from gaitfw.detector import Detector
+from gaitfw.gait.gyro_bias import GyroBias
+from gaitfw.gait.shoe.impulse import judge
+from gaitfw.gait.shoe.movements import COUNTS_PER_G, Movements
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from gaitfw.pipeline import Pipeline
+    from gaitfw.signal.front_end import Signals
+
+# A stride takes the foot somewhere, lifts it as in marching, or turns it as on the spot.
+_SHORTEST_M = 0.08
+_LIFT_M = 0.1
+_TURN_DEG = const(20)
+# A trembling foot covers its path back and forth.
+_DIRECTNESS = 0.5
+_LONGEST_M = const(3)
+# Between the rests, in units of gravity: more than 35 degrees is a new posture, not a stride.
+_POSTURE_CHANGE = 0.6
+# In samples. Four steps a second is a stride every 50.
+_SOONEST = const(35)
+_LONGEST_PERIOD = const(300)
+
+
+class Strides(Detector):
+    """Emits a STRIDE at the heel strike of each movement that is a stride, 0.3 to 1.3 s later.
+
+    Heel strike is the sharpest change of acceleration after mid-swing. A shoe with a gyro is
+    tracked from rest to rest, and `on_turn(start, end, degrees)` hears of each movement. A shank
+    rolls over the foot instead of resting, so on an ankle the gyro is not used and no length is
+    given. Running, which has no rest, gives no strides.
+    """
+
+    on_turn: "Callable | None" = None
+
+    def __init__(self, pipeline: "Pipeline") -> None:
+        super().__init__(pipeline)
+        settings = pipeline.settings
+        self._on_shoe = settings["placement"] == "shoe"
+        self._method = settings["length_method"]
+        self._scale = (settings["length_constants"] or {}).get("scale") or 1
+        self._tracked = self._on_shoe and pipeline.has_gyro
+        if self._tracked:
+            from gaitfw.gait.shoe.inertial import track
+
+            self._track = track
+        self._movements = Movements(self._judge, self._tracked)
+        self._bias = GyroBias()
+        self._strike = self._emitted = -_LONGEST_PERIOD
+
+    def process(self, signals: "Signals") -> None:
+        gyro = None
+        if self._tracked:
+            gyro = signals.gyro
+            self._bias.update(signals)
+        self._movements.process(signals, gyro, self._bias.dps)
+
+    def close(self, end: int) -> None:
+        self._movements.close()
+        self._strike = self._emitted = -_LONGEST_PERIOD
+
+    def _judge(
+        self, start: int, acc: np.ndarray, gyro: np.ndarray | None, from_rest: bool, to_rest: bool
+    ) -> None:
+        change = np.diff(acc, axis=1)
+        x, y, z = change * change
+        shock = np.concatenate((np.zeros(1), x + y + z))
+        found = None
+        if gyro is not None:
+            length_m, path_m, lift_m, turn_deg, swing = self._track(acc, gyro, shock)
+            if self.on_turn:
+                self.on_turn(start, start + 2 * len(shock), turn_deg)
+            travelled = length_m > max(_SHORTEST_M, _DIRECTNESS * path_m)
+            if travelled or lift_m > _LIFT_M or abs(turn_deg) > _TURN_DEG:
+                found = length_m, swing
+        if to_rest and (gyro is None or not from_rest or self._method == "impulse"):
+            found = judge(acc, shock)
+        if not (found and to_rest):
+            return
+        length_m, swing = found
+        strike = start + 2 * (swing + np.argmax(shock[swing:])) - 2
+        moved = np.linalg.norm(np.mean(acc[:, :4] - acc[:, -4:], axis=1)) / COUNTS_PER_G
+        if strike < max(start, self._strike + _SOONEST) or from_rest and moved > _POSTURE_CHANGE:
+            return
+        self._strike = strike
+        reason = None
+        if gyro is None and self._method == "inertial":
+            reason = events.NO_GYRO
+        elif not from_rest:
+            reason = events.NO_FOOT_REST
+        self._stride(start, strike, acc, length_m, reason)
+
+    def _stride(
+        self, start: int, strike: int, acc: np.ndarray, length_m: float, reason: int | None
+    ) -> None:
+        peak_g = 0.0
+        if self._method == "fan":
+            peak_g = np.sqrt(np.max(np.sum(acc * acc, axis=0))) / COUNTS_PER_G
+        self._emit(strike, peak_g, length_m, reason)
+
+    def _emit(self, strike: int, peak_g: float, length_m: float, reason: int | None) -> None:
+        period, self._emitted = strike - self._emitted, strike
+        if self._method == "fan":
+            from gaitfw.gait.shoe.fan import stride_length_m
+
+            length_m = stride_length_m(period, peak_g)
+            reason = None if period < _LONGEST_PERIOD else events.NO_PREVIOUS_STEP
+        if not self._on_shoe:
+            reason = events.PLACEMENT
+        elif not (reason or 0 < length_m < _LONGEST_M):
+            reason = events.IMPLAUSIBLE
+        length_mm = None if reason else max(1, round(1000 * self._scale * length_m))
+        self.pipeline.emit((events.STRIDE, strike, length_mm, reason))
