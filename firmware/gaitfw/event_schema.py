@@ -51,6 +51,7 @@ SCHEMA: dict[int, tuple[str, tuple[tuple[str, int | str], ...]]] = {
     events.FOG_ONSET: ("fog_onset", (("detected_s", TIME), ("confidence", 100), _REASON)),
     events.FOG: ("fog", (_END, ("detected_s", TIME), ("confidence", 100), _REASON)),
     events.CUE: ("cue", (_END, ("tempo_bpm", 1), ("output", TEXT), ("stopped_by", TEXT))),
+    events.CUE_START: ("cue_start", (("tempo_bpm", 1), ("output", TEXT))),
     events.DOSE: ("dose", ()),
     events.WALK_TEST: (
         "walk_test",

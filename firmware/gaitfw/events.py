@@ -26,6 +26,7 @@ LOSS = 26
 SHUTDOWN = 27
 SETTINGS = 28
 FAULT = 29
+CUE_START = 30
 
 # Why a value is None; `event_schema.REASONS` has the text.
 NO_PREVIOUS_STEP = 1

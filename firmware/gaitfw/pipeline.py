@@ -29,11 +29,12 @@ class Pipeline:
         has_gyro: bool,
         sink: "Callable[[tuple], None]",
         models: str | None = None,
+        start: int = 0,
     ) -> None:
         self.settings = settings
         self.has_gyro = self.wants_gyro = has_gyro and settings["use_gyro"]
         self.models = models
-        self.signals = Signals()
+        self.signals = Signals(start)
         self.frozen = False
         self.resting = False
         self._sink = sink
@@ -47,6 +48,12 @@ class Pipeline:
 
         for part in (freezing, steps, turns, bouts, festination, activity):
             self.detectors.extend(part.build(self))
+        self.cue = None
+        if settings["cue"] != "off":
+            from gaitfw.cue import Cue
+
+            self.cue = Cue(self)
+            self.detectors.append(self.cue)
 
     def emit(self, event: tuple) -> None:
         self._sink(event)

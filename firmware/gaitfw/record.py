@@ -9,6 +9,11 @@ from binascii import crc32
 
 from gaitfw import events
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import BinaryIO
+
 MAGIC = 0xA5
 FORMAT = 1
 HEADER = "<BBHBIH"
@@ -71,3 +76,21 @@ def decode(record: bytes) -> tuple[int, int, tuple, list[tuple]]:
     if len(found) != count:
         raise ValueError("journal record has the wrong number of events")
     return lane, first_seq, anchor, found
+
+
+def scan(file: "BinaryIO", at: int = 0) -> "Iterator[tuple[int, bytes, int, int]]":
+    """Yield (offset after it, record, first, end of its sequence numbers), passing over damage."""
+    while True:
+        file.seek(at)
+        head = file.read(HEADER_SIZE)
+        if len(head) < HEADER_SIZE:
+            return
+        record = head + file.read(max(0, size_of(head) - HEADER_SIZE))
+        try:
+            _, first_seq, count = check(record)
+        except ValueError:
+            skip = head.find(b"\xa5", 1)
+            at += skip if skip > 0 else HEADER_SIZE
+            continue
+        at += len(record)
+        yield at, record, first_seq, first_seq + count

@@ -22,3 +22,15 @@ class Hmac:
 def record_tag(key: Hmac, record: bytes) -> bytes:
     """Proof that a journal record came from the holder of `key`. The host stores it."""
     return key.digest(b"record", record)[:TAG_SIZE]
+
+
+def advert(key: Hmac, salt: bytes) -> bytes:
+    """Ten bytes that only a holder of `key` can tell from noise. `salt` is four random bytes."""
+    return salt + key.digest(b"advert", salt)[:6]
+
+
+def session_keys(key: bytes, host_nonce: bytes, device_nonce: bytes) -> tuple[bytes, bytes]:
+    """AES-128 keys for requests and for answers, by HKDF-SHA256 (RFC 5869)."""
+    extracted = Hmac(host_nonce + device_nonce).digest(key)
+    keys = Hmac(extracted).digest(b"gaitclip link 1\x01")
+    return keys[:16], keys[16:]

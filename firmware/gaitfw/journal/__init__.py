@@ -1,0 +1,1 @@
+"""The flash journal. Events come here first, and stay until the host has stored them."""
