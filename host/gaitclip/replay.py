@@ -1,20 +1,52 @@
-"""Sends recordings through the firmware and returns its events."""
+"""Sends recordings through a board's USB protocol and returns the firmware's events."""
 
+import contextlib
+import struct
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
+from gaitclip.errors import GaitclipError
 from gaitclip.events import Event, describe
+from gaitclip.link.channel import LinkLost
+from gaitclip.link.transfer import named_files, put_payloads
+from gaitclip.link.usb import Port, SerialPort, UsbChannel
 from gaitclip.recording import Recording
-from gaitclip.virtual.workbench import Workbench
+from gaitclip.settings import checked
+from gaitclip.virtual.factory import flashed_board
+from gaitclip.virtual.serial_port import DirectPort
 from gaitfw import RATE_HZ, events
+from gaitfw.link import wire
+
+# Native USB takes larger requests than a UART bridge, and replay uses no other part of the board.
+_VIRTUAL_BOARD = "xiao_esp32s3"
+_PATIENCE_S = 20.0
+_START_S = 15.0
 
 
 class Replayer:
-    """A board on serial `port`, or a virtual one. Each `run` starts the detectors afresh."""
+    """A board on serial `port`, or a virtual one. Each `run` starts the detectors afresh.
 
-    def __init__(self, port: str | None = None) -> None:
-        self._bench = Workbench()
-        self._runs = 0
+    A participant's device records a gap meanwhile, and none of the replayed events.
+    """
+
+    def __init__(self, port: str | Port | None = None) -> None:
+        self._staged_models: Mapping[str, bytes] | None = None
+        with contextlib.ExitStack() as stack:
+            if port is None:
+                board = stack.enter_context(flashed_board(_VIRTUAL_BOARD))
+                board.switch_on()
+                port = DirectPort(board)
+            elif isinstance(port, str):
+                port = stack.enter_context(contextlib.closing(SerialPort(port)))
+            self._channel = UsbChannel(port)
+            try:
+                self._channel.greet(_PATIENCE_S)
+            except LinkLost as error:
+                printed = self._channel.chatter.decode(errors="replace")
+                if "Traceback" not in printed:
+                    raise
+                raise GaitclipError(f"The firmware did not start:\n{printed}") from error
+            self._resources = stack.pop_all()
 
     def run(
         self,
@@ -27,36 +59,38 @@ class Replayer:
 
         `models` replace shipped ones by name. `progress` is told the seconds replayed so far.
         """
-        bench = self._bench
-        self._runs += 1
-        folder = f"/models{self._runs}"
-        for name, content in (models or {}).items():
-            bench.cpu.write_file(f"{folder}/{name}.model", content)
-        bench.run(
-            "from gaitfw.pipeline import Pipeline\nfrom gaitfw.settings import complete\n"
-            "found = []\npipeline = Pipeline(complete(settings), gyro, found.append, folder)\n"
-            "process = pipeline.process",
-            settings=dict(settings),
-            gyro=recording.has_gyro,
-            folder=folder,
-        )
+        channel = self._channel
+        self._stage(checked(settings), dict(models or {}))
+        channel.ask(wire.REPLAY_START, bytes((recording.has_gyro,)), _START_S)
+        width = 6 if recording.has_gyro else 3
+        rows = (channel.capacity - struct.calcsize(wire.REPLAY_LAYOUT)) // (2 * width)
+        found = bytearray()
         for segment in recording.segments:
-            bench.run("pipeline.restart(start)", start=segment.start)
-            bench.map_blocks("process", segment)
-            bench.run("pipeline.close()")
-            if progress:
-                progress(segment.end / RATE_HZ)
-        encoded = bytearray()
-        for event in bench.run("result = found"):
-            events.encode(encoded, tuple(event), 0)
-        found = map(describe, events.decode(bytes(encoded), 0))
-        return sorted(found, key=lambda event: event["t_s"])
+            for first in range(0, len(segment.acc_g), rows):
+                counts = segment.counts(first, first + rows)[:, :width]
+                head = struct.pack(wire.REPLAY_LAYOUT, segment.start + first)
+                found += channel.ask(wire.REPLAY_DATA, head + counts.tobytes())
+                if progress:
+                    progress((segment.start + first + len(counts)) / RATE_HZ)
+        found += channel.ask(wire.REPLAY_END)
+        described = map(describe, events.decode(bytes(found), 0))
+        return sorted(described, key=lambda event: event["t_s"])
 
     def close(self) -> None:
-        self._bench.close()
+        self._resources.close()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _stage(self, settings: Mapping[str, Any], models: Mapping[str, bytes]) -> None:
+        fresh = models != self._staged_models
+        self._staged_models = None
+        if fresh:
+            self._channel.ask(wire.CLEAR)
+        for name, content in named_files(settings, models if fresh else {}).items():
+            for payload in put_payloads(name, content, self._channel.capacity):
+                self._channel.ask(wire.PUT, payload)
+        self._staged_models = models

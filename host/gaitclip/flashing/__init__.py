@@ -1,0 +1,1 @@
+"""Preparing devices: the interpreter image, the firmware, and a participant's files."""

@@ -1,0 +1,81 @@
+"""The files that make up a working device, with the firmware compiled by mpy-cross."""
+
+import functools
+import hashlib
+import json
+import subprocess
+import tempfile
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import mpy_cross
+
+from gaitclip.boards import Board
+from gaitclip.errors import GaitclipError
+from gaitclip.paths import FIRMWARE, cache_folder, package_files
+from gaitfw import files, models
+
+SLOTS = ("/slot_a", "/slot_b")
+_HOST_ONLY = ("gaitfw/event_schema.py",)
+
+
+@functools.cache
+def compiled(source: Path, name: str) -> bytes:
+    """Bytecode for `source`, which tracebacks will call `name`. It suits any chip."""
+    key = hashlib.sha256(f"{version('mpy-cross')} {name}".encode() + source.read_bytes())
+    target = cache_folder() / "mpy" / f"{key.hexdigest()}.mpy"
+    if not target.exists():
+        target.parent.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
+            output = Path(scratch, "out.mpy")
+            arguments = ("-s", name, "-o", str(output), str(source))
+            process = mpy_cross.run(*arguments, stderr=subprocess.PIPE)
+            problem = process.communicate()[1].decode(errors="replace")
+            if process.returncode:
+                raise GaitclipError(f"mpy-cross could not compile {name}:\n{problem}")
+            output.replace(target)
+    return target.read_bytes()
+
+
+def firmware_files(board: Board, slot: str) -> dict[str, bytes]:
+    """What goes in a firmware slot, by path."""
+    found = {}
+    for name, path in (package_files() | {"board.py": board.definition}).items():
+        if path.suffix != ".py":
+            found[f"{slot}/{name}"] = path.read_bytes()
+        elif name not in _HOST_ONLY:
+            found[f"{slot}/{name[:-3]}.mpy"] = compiled(path, name)
+    return found
+
+
+def data_folder(assignment_id: str) -> str:
+    return f"/data/{assignment_id}"
+
+
+def assignment_files(
+    assignment_id: str, key: bytes, settings: Mapping[str, Any], installed: Mapping[str, bytes]
+) -> dict[str, bytes]:
+    """A participant's folder. It holds no name or code, only a random id."""
+    folder = data_folder(assignment_id)
+    identity = {"format": files.FORMAT, "assignment": assignment_id, "key": key.hex()}
+    return {
+        folder + files.IDENTITY: json.dumps(identity).encode(),
+        **{
+            f"{folder}{files.MODELS}/{name}{models.EXTENSION}": content
+            for name, content in installed.items()
+        },
+        folder + files.SETTINGS: json.dumps(settings).encode(),
+    }
+
+
+def start_files(slot: str, assignment_id: str | None) -> dict[str, bytes]:
+    """The files that switch a device over, in the order in which they must be replaced."""
+    data = assignment_id and data_folder(assignment_id)
+    installation = {"format": files.FORMAT, "slot": slot, "data": data}
+    return {
+        files.INSTALLATION: json.dumps(installation).encode(),
+        "/boot.py": (FIRMWARE / "boot.py").read_bytes(),
+        "/main.py": (FIRMWARE / "main.py").read_bytes(),
+    }
