@@ -1,11 +1,13 @@
 """Made-up studies, written through the real store in the firmware's own record format."""
 
 import sqlite3
+from collections import Counter
 from contextlib import closing
 from datetime import datetime
 
 from gaitclip.store import ReceivedRecord, Store
 from gaitclip.store.records import tag_of
+from gaitclip.validation import validate
 from gaitfw import RATE_HZ, VERSION, events, record
 from gaitfw.settings import complete
 
@@ -106,3 +108,11 @@ def tamper(folder, script):
         triggers = connection.execute("SELECT name FROM sqlite_master WHERE type = 'trigger'")
         drops = "".join(f"DROP TRIGGER {name};" for (name,) in triggers.fetchall())
         connection.executescript(drops + script)
+
+
+def found(store):
+    """Validate, and total the findings by flag."""
+    totals = Counter()
+    for finding in validate(store).findings:
+        totals[finding.flag] += finding.count
+    return dict(totals)

@@ -3,14 +3,16 @@
 import os
 import sqlite3
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from gaitclip.errors import GaitclipError
 from gaitclip.store import schema
 from gaitclip.store.keys import sync_folder
+from gaitclip.text import printable
 
 FILE_NAME = "study.sqlite"
 
@@ -21,8 +23,11 @@ _CAUSES = {
     sqlite3.SQLITE_READONLY: "it is read-only. Check the folder's owner and permissions",
     sqlite3.SQLITE_CANTOPEN: "it cannot be opened. Check its permissions and the disk's space",
     sqlite3.SQLITE_NOTADB: "it is not a gaitclip database",
-    sqlite3.SQLITE_CORRUPT: "it is damaged. Restore the study from a backup",
 }
+
+
+class DamagedDatabase(GaitclipError):
+    """The file is a study's database, but SQLite cannot make sense of all of it."""
 
 
 def create(path: Path, code: str, origin: str) -> None:
@@ -52,6 +57,7 @@ class Database:
     def __init__(self, path: Path, timeout_s: float) -> None:
         self.path = path
         self._lock = threading.RLock()
+        self._next_checkpoint_s = 0.0
         # WAL needs to make files beside the database, which an archived copy does not allow.
         archived = not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists()
         with _explained(path):
@@ -67,8 +73,6 @@ class Database:
                 self.code, self.origin = self._identify()
                 self._connection.execute("PRAGMA synchronous = FULL")
                 self._connection.execute("PRAGMA fullfsync = ON")
-                # People copy study.sqlite without its log, so keep the main file current.
-                self._connection.execute("PRAGMA wal_autocheckpoint = 1")
         except GaitclipError:
             self.close()
             raise
@@ -101,8 +105,18 @@ class Database:
     @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
         """One transaction: on the disk when the block ends, or not there at all."""
-        with self._lock, self._transaction("BEGIN IMMEDIATE"):
-            yield self._connection
+        with self._lock:
+            with self._transaction("BEGIN IMMEDIATE"):
+                yield self._connection
+            self._checkpoint()
+
+    def _checkpoint(self) -> None:
+        """People copy study.sqlite without its log, so keep the main file nearly current."""
+        if time.monotonic() >= self._next_checkpoint_s:
+            self._next_checkpoint_s = time.monotonic() + 1
+            # The commit is safe in the log, so a full disk here is no failure of the write.
+            with suppress(sqlite3.OperationalError):
+                self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[None]:
@@ -124,5 +138,10 @@ def _explained(path: Path) -> Iterator[None]:
     try:
         yield
     except sqlite3.Error as error:
-        cause = _CAUSES.get(getattr(error, "sqlite_errorcode", 0) & 0xFF, str(error))
-        raise GaitclipError(f"Cannot use {path}: {cause}.") from error
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code in _CAUSES or isinstance(error, sqlite3.ProgrammingError):
+            raise GaitclipError(f"Cannot use {path}: {_CAUSES.get(code, error)}.") from error
+        # What is left is corruption, a missing table or column, or text that is not UTF-8.
+        raise DamagedDatabase(
+            f"{path} is damaged ({printable(error)}). Restore the study from a backup."
+        ) from error

@@ -8,6 +8,7 @@ import json
 import sqlite3
 from collections.abc import Callable, Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 from gaitclip.events import describe
 from gaitclip.store import flags
@@ -37,6 +38,15 @@ def time_field(name: str) -> str:
     return name.removesuffix("_s") + "_ms"
 
 
+class _Surroundings(NamedTuple):
+    """What a record lands among. `latest` gathers the previous event of each type."""
+
+    held: dict[int, list[tuple]]
+    before: Decoded | None
+    later: Decoded | None
+    latest: dict[str, Moment | None]
+
+
 class Deriver:
     def __init__(
         self,
@@ -52,15 +62,14 @@ class Deriver:
         assigned_ms = assignment["assigned_ms"]
         self._assigned_ms = assigned_ms if isinstance(assigned_ms, int) else 0
         self._table = table
+        self._heads: dict[int, tuple[Decoded, dict[str, Moment | None]]] = {}
 
     def add(self, row: Row, decoded: Decoded, counts: Ingested) -> None:
         """Write the events of the record in `row`, but for those the study already has."""
         genuine = row["verdict"] == GENUINE
-        held = self._held(row) if genuine else {}
-        shared = list(self._clock_problems(row, decoded)) if genuine else []
+        held, before, later, latest = self._surroundings(row, decoded)
+        shared = list(_clock_problems(before, decoded, later))
         last_seq = decoded.first_seq + len(decoded.events) - 1
-        later = genuine and self._neighbour(row, after=True) is not None
-        latest: dict[str, Moment | None] = {}
         rows = []
         for seq, event in enumerate(decoded.events, decoded.first_seq):
             kind, end_ms, fields, impossible = _describe(event, decoded.utc_ms)
@@ -97,6 +106,20 @@ class Deriver:
         )
         counts.stored += len(rows)
 
+    def _surroundings(self, row: Row, decoded: Decoded) -> _Surroundings:
+        if row["verdict"] != GENUINE:
+            return _Surroundings({}, None, None, {})
+        # A record nearly always extends its lane, and then the last one says all there is to know.
+        head, latest = self._heads.pop(decoded.lane, (None, {}))
+        if head and decoded.first_seq >= head.first_seq + len(head.events):
+            found = _Surroundings({}, head, None, latest)
+        else:
+            before, later = self._neighbour(row, after=False), self._neighbour(row, after=True)
+            found = _Surroundings(self._held(row), before, later, {})
+        if decoded.events and not found.held and not found.later:
+            self._heads[decoded.lane] = decoded, found.latest
+        return found
+
     def _earlier(self, row: Row, condition: str, *values: int) -> Iterator[Decoded]:
         """Genuine records of the same lane that were stored before `row`."""
         query = (
@@ -130,18 +153,6 @@ class Deriver:
             (self._id, kind, seq, lane),
         ).fetchone()
 
-    def _clock_problems(self, row: Row, decoded: Decoded) -> Iterator[Problem]:
-        if not decoded.clock_known:
-            yield flags.CLOCK_UNKNOWN, "the device's clock had lost the time"
-            return
-        # A merge can bring a record after the one that follows it, so look both ways.
-        for before, after in (
-            (self._neighbour(row, after=False), decoded),
-            (decoded, self._neighbour(row, after=True)),
-        ):
-            if before and after and (jump_ms := _clock_jump_ms(before, after)):
-                yield flags.CLOCK_JUMP, f"the clock moved by {jump_ms / 1000:+.1f} s"
-
     def _date_problems(self, start_ms: int, row: Row) -> tuple[Problem, ...]:
         if not row["clock_known"]:
             return ()
@@ -153,6 +164,17 @@ class Deriver:
         if start_ms < self._assigned_ms - flags.DAY_MS:
             return ((flags.UNEXPECTED_TIME, "dated over a day before the device was assigned"),)
         return ()
+
+
+def _clock_problems(
+    before: Decoded | None, decoded: Decoded, later: Decoded | None
+) -> Iterator[Problem]:
+    if not decoded.clock_known:
+        yield flags.CLOCK_UNKNOWN, "the device's clock had lost the time"
+    # A merge can bring a record after the one that follows it, so look both ways.
+    for first, second in ((before, decoded), (decoded, later)):
+        if first and second and (jump_ms := _clock_jump_ms(first, second)):
+            yield flags.CLOCK_JUMP, f"the clock moved by {jump_ms / 1000:+.1f} s"
 
 
 def _clock_jump_ms(before: Decoded, after: Decoded) -> int:

@@ -17,6 +17,10 @@ Row = dict[str, Any]
 
 _SEAL_SIZE = 16
 _MODULUS = 1 << 8 * _SEAL_SIZE
+_INSERTS = {
+    table: f"INSERT INTO {table} ({', '.join(names)}, seal) VALUES ({'?, ' * len(names)}?)"
+    for table, names in SEALED.items()
+}
 _canonical = json.JSONEncoder(separators=(",", ":"), default=lambda blob: [blob.hex()]).encode
 
 
@@ -104,11 +108,8 @@ class Ledger:
         """Store `row`, and return it with its seal and row id."""
         row = {**row, "assignment": self.assignment_id}
         row["seal"] = self.sealer.seal(table, row)
-        names = (*SEALED[table], "seal")
-        cursor = self.connection.execute(
-            f"INSERT INTO {table} ({', '.join(names)}) VALUES ({', '.join('?' * len(names))})",
-            [row[name] for name in names],
-        )
+        values = [row[name] for name in (*SEALED[table], "seal")]
+        cursor = self.connection.execute(_INSERTS[table], values)
         self.tallies[table].add(row["seal"])
         row["id"] = cursor.lastrowid
         return row

@@ -80,7 +80,7 @@ class Writer(Ledger):
         deriver = Deriver(self.connection, self.sealer, self._row)
         for arrival in arrivals:
             row, decoded = examine(self._key, arrival)
-            if self.current("records", digest=row["digest"]):
+            if self.has("records", digest=row["digest"], raw=row["raw"], tag=row["tag"]):
                 counts.duplicates += row["count"]
                 continue
             row = self.append("records", row)

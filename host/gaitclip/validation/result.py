@@ -78,11 +78,11 @@ class Finding:
 
 @dataclass(frozen=True)
 class Totals:
-    participants: int
-    assignments: int
-    records: int
-    events: int
-    duplicates: int
+    participants: int = 0
+    assignments: int = 0
+    records: int = 0
+    events: int = 0
+    duplicates: int = 0
 
 
 @dataclass(frozen=True)
