@@ -58,7 +58,7 @@ class Length:
             self._factors.insert(0, factor)
 
     def measure(self, steps: "Steps", time: int, interval: int) -> tuple:
-        duration = min(interval or steps.period, steps.period * 5 // 4, 120)
+        duration = max(20, min(interval or steps.period, steps.period * 5 // 4, 120))
         count = (duration + 2) // 4
         first = max(0, min(64 - count, 64 + (time + 7 - steps.end - duration // 2) // 4))
         bounce = steps.bounce.values[first : first + count]

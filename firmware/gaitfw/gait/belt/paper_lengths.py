@@ -187,7 +187,7 @@ class Lan(PaperLength):
         x, y, z = axes
         level = np.sqrt(abs(x * x + y * y + z * z - signals.along_up(axes) ** 2)) * _GRAVITY
         vertical = (signals.smooth if self._filtered else signals.vertical) * _GRAVITY
-        return np.where(np.maximum(level, abs(vertical)) < _SPOT, 0.0, vertical)
+        return vertical * (np.maximum(level, abs(vertical)) >= _SPOT)
 
     def measure(self, steps: "Steps", time: int, interval: int) -> tuple:
         if not self.leg_m:

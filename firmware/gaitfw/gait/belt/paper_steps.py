@@ -43,7 +43,7 @@ class _PeakSteps(Steps):
     """
 
     delay = 0
-    shortest = 1
+    shortest = 20
 
     def __init__(self, pipeline: "Pipeline", length: "Length | PaperLength") -> None:
         super().__init__(pipeline, length)

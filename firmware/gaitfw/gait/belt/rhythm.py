@@ -1,4 +1,4 @@
-"""The default step detector: peaks of the body's bounce that come in a walking rhythm.
+"""The default step detector: peaks of the body's bounce and jolt that come in a walking rhythm.
 
 Needs only the accelerometer, in any direction. A step is reported 1.1 to 1.8 s after the heel
 strikes; the first of a walk wait for the third. Times are in samples and sizes in g.
@@ -8,6 +8,7 @@ from micropython import const
 from ulab import numpy as np
 
 from gaitfw.gait.belt.steps import Steps
+from gaitfw.signal.history import History
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,8 +17,8 @@ if TYPE_CHECKING:
     from gaitfw.pipeline import Pipeline
     from gaitfw.signal.front_end import Signals
 
-# The heel strikes this long before the bounce peaks.
-_LEAD = const(5)
+# The heel strikes this long before the beat peaks.
+_LEAD = const(7)
 # Peaks closer than this are one step, or tremor: 4.5 a second.
 _SHORTEST = const(22)
 # A peak hides smaller ones up to this far away.
@@ -26,10 +27,10 @@ _REACH = const(62)
 _WALK = const(3)
 _CREDIT = const(2)
 # The longest wait for a firm step before a walk has begun, and once it has.
-_START_GAP = const(120)
-_WALK_GAP = const(200)
+_START_GAP = const(160)
+_WALK_GAP = const(300)
 # A weak peak counts if it is this near a firm step of a walk.
-_WEAK_GAP = const(90)
+_WEAK_GAP = const(130)
 _LONGEST_HOLD = const(250)
 
 
@@ -41,8 +42,9 @@ def _bell(width: int) -> np.ndarray:
 class Rhythm(Steps):
     def __init__(self, pipeline: "Pipeline", length: "Length | PaperLength") -> None:
         super().__init__(pipeline, length)
-        # The smallest peak that is looked at. A thigh moves about three times as much as a waist.
-        self._weak_g = 0.036 if pipeline.settings["placement"] == "pocket" else 0.012
+        self._in_pocket = pipeline.settings["placement"] == "pocket"
+        # The smallest peak that is looked at. A thigh moves much more than a waist.
+        self._weak_g = 0.036 if self._in_pocket else 0.014
         # A band-pass of one block: it keeps 1 to 3 Hz, and under 4 % of 4 to 6 Hz.
         triangle = np.convolve(np.ones(24), np.ones(25))
         self._sway_kernel = np.convolve(triangle, np.array([1] + [0] * 15 + [-1])) / 600
@@ -50,6 +52,8 @@ class Rhythm(Steps):
         self._dip = self._spread = self._before = 0.0
         self._kernel = self._up = None
         self._held: list = []
+        self._ends: tuple = ()
+        self._beat = History(40)
         self._forget()
 
     def _forget(self) -> None:
@@ -65,16 +69,33 @@ class Rhythm(Steps):
         kernel = self._sway_kernel
         sway_g = (np.dot(x, kernel) ** 2 + np.dot(y, kernel) ** 2 + np.dot(z, kernel) ** 2) ** 0.5
         self._sway += 0.35 * (min(0.2, sway_g / (signals.motion_g + 0.06)) - self._sway)
-        self._scan()
 
-    def _scan(self) -> None:
-        """Band-pass the bounce, and keep each peak that no larger neighbour hides."""
-        width = min(9, max(4, self.period // 10))
+        beat = self.bounce.values[48:]
+        fresh = signals.index == self.start
+        if not self._in_pocket:
+            # Steps in a turn or on the spot hardly lift the body, but they do jolt it. Quick
+            # steps jolt it throughout, so the jolt counts for less as cadence rises.
+            ends = (x[:4], y[:4], z[:4]) if fresh else self._ends
+            joined = np.concatenate((ends[0], x, ends[1], y, ends[2], z))
+            self._ends = x[-4:].copy(), y[-4:].copy(), z[-4:].copy()
+            change = joined[4:] - joined[:-4]
+            change *= change
+            jolt = np.sqrt(change[:64] + change[68:132] + change[136:]).reshape((16, 4))
+            beat = beat + np.mean(jolt, axis=1) * min(0.7, max(0, self.period - 25) / 50)
+        if fresh:
+            self._beat.values[:] = np.mean(beat)
+        self._scan(beat)
+
+    def _scan(self, block: np.ndarray) -> None:
+        """Band-pass the beat, and keep each peak that no larger neighbour hides."""
+        # A thigh is struck twice a step, so a pocket needs more smoothing.
+        width = min(10, max(4, self.period // (7 if self._in_pocket else 10)))
         if width != self._width:
             self._width = width
             self._kernel = _bell(width) - _bell(30)
-        bounce = self.bounce.values
-        band = np.concatenate((self._tail, np.convolve(bounce[24:], self._kernel)[24:40]))
+        self._beat.push(block)
+        beat = self._beat.values
+        band = np.concatenate((self._tail, np.convolve(beat, self._kernel)[24:40]))
         self._tail = band[16:].copy()
         rising = band[1:] > band[:-1]
         for at in np.nonzero(rising[:-1] != rising[1:])[0]:
@@ -82,14 +103,14 @@ class Rhythm(Steps):
             if size <= before:
                 self._dip = min(self._dip, size)
             elif size > self._weak_g:
-                # band[at + 1] is centred on bounce[at + 35]; a parabola places the peak finely.
+                # band[at + 1] is centred on beat[at + 11]; a parabola places the peak finely.
                 offset = 4 * at + 2 * (before - after) / (before - 2 * size + after)
                 time = self.end - 114 + round(offset) - _LEAD
-                self._compete(time, size, np.std(bounce[at + 27 : at + 44]))
+                self._compete(time, size, np.std(beat[at + 3 : at + 20]))
         # Peaks up to this time have been seen.
-        horizon = self.end - 53
+        horizon = self.end - 48 - _LEAD
         if self._peak_g:
-            if horizon - self._peak > _REACH - _LEAD:
+            if horizon - self._peak > _REACH - 5:
                 self._judge()
         elif self._size and horizon - self.last > 2 * self.period:
             # Nobody stops with their feet a full step apart: the trailing foot is set down
@@ -117,7 +138,7 @@ class Rhythm(Steps):
             gap = time - self._peak
             # Two peaks with no trough between them are the heel strike and push-off of one step.
             one_step = gap < _SHORTEST or self._dip > 0
-            hides = 1 if one_step else 0.65 * (_REACH - gap) / (_REACH - _SHORTEST)
+            hides = 1 if one_step else 0.6 * (_REACH - gap) / (_REACH - _SHORTEST)
             if size <= hides * self._peak_g:
                 return
             if self._peak_g > hides * size:
@@ -141,14 +162,15 @@ class Rhythm(Steps):
         offbeat = min(abs(interval - self._interval), abs(interval - self._earlier)) / interval
         self._earlier = self._interval
         self._interval = interval
-        # Trembling legs give peaks that are both lost in faster movement and off the beat.
+        # Trembling legs give peaks that are quick, off the beat and lost in faster movement.
         # A reported freeze only raises the bar, since the report may be false.
-        clear, on_beat, doubt = (0.9, 0.1, 4) if self.pipeline.frozen else (0.65, 0.15, 2)
-        if size < clear * self._spread and offbeat > on_beat:
+        frozen = self.pipeline.frozen
+        clear, on_beat, doubt = (0.9, 0.1, 4) if frozen else (0.65, 0.15, 2)
+        if size < clear * self._spread and offbeat > on_beat and (frozen or interval < 55):
             run = max(0, run - doubt)
             if not run:
                 held.clear()
-        elif size > 2.5 * self._weak_g:
+        elif size > 3.4 * self._weak_g:
             up = np.array(self.pipeline.signals.up)
             if 0 < run < _WALK:
                 # Sitting down or rolling over also gives a few peaks, but tilts the clip.
@@ -168,7 +190,7 @@ class Rhythm(Steps):
                 self.length.emit(held.pop(0))
 
     def flush(self) -> None:
-        self._scan()
+        self._scan(np.full(16, np.mean(self._beat.values[24:])))
         if self._peak_g:
             self._judge()
         self._forget()
