@@ -79,10 +79,26 @@ class Study:
         with self._store.database.reading() as connection:
             return _stored_types(connection, self._store.assignments_of(participant))
 
+    def daily(self, participant: Names = None) -> pd.DataFrame:
+        """Wear, walking and freezing for each local day, by the Mobilise-D definitions."""
+        # The outcomes are computed through this class, so they cannot be imported before it.
+        from gaitclip.outcomes import DAILY_COLUMNS, daily_outcomes, load_history
+
+        with self.snapshot():
+            days = [daily_outcomes(load_history(self, name)) for name in self._names(participant)]
+        days = [frame for frame in days if len(frame)]
+        return pd.concat(days, ignore_index=True) if days else table([], DAILY_COLUMNS)
+
+    def weekly(self, participant: Names = None) -> pd.DataFrame:
+        """The daily outcomes, averaged over the valid days of each week."""
+        from gaitclip.outcomes import weekly_outcomes
+
+        return weekly_outcomes(self.daily(participant))
+
     def participants(self, participant: Names = None) -> pd.DataFrame:
         """One row for each participant."""
         with self._store.database.reading() as connection:
-            names = sorted({one.participant for one in self._store.assignments_of(participant)})
+            names = self._names(participant)
             rows = [_participant(connection, self._store.assignments(name)) for name in names]
         return table(rows, TABLES["participants"])
 
@@ -111,6 +127,9 @@ class Study:
     def validate(self, participant: Names = None) -> Validation:
         """Run every check of `gaitclip validate`."""
         return validate(self._store, participant)
+
+    def _names(self, participant: Names) -> list[str]:
+        return sorted({owner.participant for owner in self._store.assignments_of(participant)})
 
 
 def findings_table(findings: Iterable[Finding]) -> pd.DataFrame:

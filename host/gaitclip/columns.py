@@ -8,11 +8,10 @@ from gaitfw.event_schema import REASON, REASONS, SCHEMA, TEXT, TIME
 
 
 class Column(NamedTuple):
-    """`kind` is text, integer, number, boolean, utc, local or date. Most names tell the unit."""
+    """`kind` is text, integer, number, boolean, utc, local or date."""
 
     kind: str
     meaning: str
-    unit: str = ""
 
 
 _WHO = {
@@ -103,12 +102,12 @@ _FIELD_MEANINGS = {
     "reason": f"Why a value is missing or cut short: {', '.join(REASONS.values())}.",
     "angle_deg": "Angle turned about gravity; the sign gives the direction.",
     "steps": "Steps within the turn or bout.",
-    "label": "The activity, such as walking, standing, sitting, lying or not_worn.",
+    "label": "The activity: walking, standing, sitting, lying, still, not_worn, or a trial's own.",
     "voltage_v": "Battery voltage.",
     "percent": "Estimated battery charge.",
     "state": "The battery's state.",
     "measure": "The measure that is missing for the rest of this boot.",
-    "refused": "Frames that the device refused.",
+    "refused": "Frames that the device refused since its last security event.",
     "cadence_spm": "Cadence over the bout.",
     "speed_m_s": "Walking speed over the bout or test.",
     "step_length_m": "Mean step length over the bout.",
@@ -128,9 +127,9 @@ _FIELD_MEANINGS = {
     "turn_steps": "Steps while turning in the test.",
     "comparison": "The test against the baseline: better, same or worse.",
     "cause": "Why it happened.",
-    "count": "For a gap, how many interruptions it joins. For a loss, how many events went.",
+    "count": "For a gap, the interruptions so far in this boot. For a loss, the events lost.",
     "firmware": "Firmware version.",
-    "correction_s": "How far the device's clock was moved.",
+    "correction_s": "How far the device's clock was moved, or would have been if it refused.",
     "loss_lane": "The lane that lost events.",
     "first_seq": "Sequence number of the first lost event.",
     "from_unix_s": "Start of the lost stretch, since 1970 UTC.",

@@ -20,6 +20,7 @@ from gaitclip import __version__
 from gaitclip.api import Study, findings_table
 from gaitclip.columns import EVENT_TYPES, TABLES, Column, event_columns, unit_of
 from gaitclip.errors import GaitclipError
+from gaitclip.outcomes import DAILY_COLUMNS, WEEKLY_COLUMNS
 from gaitclip.text import spreadsheet_text
 from gaitclip.validation import Validation
 
@@ -122,8 +123,10 @@ def _write_tables(
         "fleet": study.fleet(names),
         "flags": findings_table(validation.findings),
         "audit": study.audit(names),
+        "daily": study.daily(names),
+        "weekly": study.weekly(names),
     }
-    tables = dict(TABLES)
+    tables: dict[str, Columns] = {**TABLES, "daily": DAILY_COLUMNS, "weekly": WEEKLY_COLUMNS}
     for name, frame in frames.items():
         if "csv" in formats:
             pyarrow.csv.write_csv(_for_csv(frame, tables[name]), draft / "csv" / f"{name}.csv")
@@ -202,7 +205,7 @@ def _iso_times(times: pd.Series, suffix: str) -> pa.Array:
 def _write_dictionary(path: Path, tables: dict[str, Columns]) -> None:
     every = {kind: event_columns([kind]) for kind in EVENT_TYPES} | tables
     rows = [
-        (table, name, column.kind, column.unit or unit_of(name), column.meaning)
+        (table, name, column.kind, unit_of(name), column.meaning)
         for table, columns in every.items()
         for name, column in columns.items()
     ]

@@ -30,7 +30,7 @@ def test_events_have_their_fields_in_units_with_device_and_placement(made, study
 def test_columns_and_types_do_not_depend_on_there_being_rows(made, study):
     def shapes():
         frames = [study.events(), study.events(type="step")]
-        frames += [getattr(study, name)() for name in TABLES]
+        frames += [getattr(study, name)() for name in (*TABLES, "daily", "weekly")]
         return [frame.dtypes.astype(str).to_dict() for frame in frames]
 
     empty = shapes()

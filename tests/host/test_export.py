@@ -74,6 +74,11 @@ def test_parquet_is_partitioned_and_reads_back_as_the_api_gives_it(study, out):
     pd.testing.assert_frame_equal(back.astype(expected.dtypes), expected)
 
 
+def test_daily_outcomes_are_exported(out):
+    daily = pd.read_parquet(out / "parquet" / "daily.parquet")
+    assert daily[daily["participant"] == "P1"]["steps"].sum() == 30
+
+
 def test_the_dictionary_explains_every_column(out):
     dictionary = pd.read_csv(out / "dictionary.csv")
     assert dictionary["meaning"].notna().all()

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from gaitclip.store import Assignment, Store, flags
 from gaitclip.store.assignments import SALVAGED, json_object
 from gaitclip.store.contact import contact
-from gaitclip.store.derive import ACCEPTED
-from gaitclip.validation.gaps import gaps
+from gaitclip.validation.gaps import gaps, logged
 from gaitclip.validation.result import Finding, Totals
 
 
@@ -17,6 +16,7 @@ def flagged(store: Store, assignments: list[Assignment]) -> list[Finding]:
         for owner in assignments:
             findings += _flagged_events(connection, owner)
             findings += gaps(connection, owner, store.is_kit)
+            findings += _complaints(connection, owner)
             findings += _incidents(connection, owner)
     return findings
 
@@ -60,18 +60,27 @@ def _flagged_events(connection: sqlite3.Connection, owner: Assignment) -> Iterat
 def _corrected_boots(connection: sqlite3.Connection, owner: Assignment) -> set[int]:
     """The boots in which the device reported a correction big enough to show as a jump."""
     boots = set()
-    query = (
-        f"SELECT boot, fields FROM events WHERE assignment = ? AND type = 'clock' AND {ACCEPTED}"
-    )
-    for boot, text in connection.execute(query, (owner.id,)):
-        correction_s = json_object(text).get("correction_s")
+    for boot, _, clock in logged(connection, owner, "clock"):
+        correction_s = clock.get("correction_s")
         # A clock that was lost cannot say by how much.
-        if (
-            not isinstance(correction_s, float)
-            or abs(correction_s) * 1000 > flags.CLOCK_TOLERANCE_MS
-        ):
+        small = (
+            isinstance(correction_s, float) and abs(correction_s) * 1000 <= flags.CLOCK_TOLERANCE_MS
+        )
+        if not small and clock.get("cause") != "refused":
             boots.add(boot)
     return boots
+
+
+def _complaints(connection: sqlite3.Connection, owner: Assignment) -> Iterator[Finding]:
+    """Troubles that the device logged itself."""
+    clocks = logged(connection, owner, "clock")
+    if times := [time_ms for _, time_ms, clock in clocks if clock.get("cause") == "refused"]:
+        detail = "the device would not take a receiver's time: check that computer's clock"
+        yield Finding.about(owner, "clock_refused", detail, len(times), times[0], times[-1])
+    if errors := logged(connection, owner, "fault"):
+        (_, first_ms, _), (_, last_ms, last) = errors[0], errors[-1]
+        detail = f"the last was {last.get('detail')}"
+        yield Finding.about(owner, "firmware_error", detail, len(errors), first_ms, last_ms)
 
 
 def _incidents(connection: sqlite3.Connection, owner: Assignment) -> Iterator[Finding]:

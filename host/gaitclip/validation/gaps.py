@@ -44,11 +44,21 @@ def gaps(connection: sqlite3.Connection, owner: Assignment, in_kit: bool) -> Ite
                 yield Finding.about(owner, flag, detail, last - first, *times)
 
 
+def logged(
+    connection: sqlite3.Connection, owner: Assignment, kind: str
+) -> list[tuple[int, int, dict]]:
+    """The boot, time and fields of each genuine event of one type, in sequence."""
+    rows = connection.execute(
+        "SELECT boot, start_ms, fields FROM events "
+        f"WHERE assignment = ? AND type = ? AND {ACCEPTED} ORDER BY seq",
+        (owner.id, kind),
+    )
+    return [(boot, start_ms, json_object(fields)) for boot, start_ms, fields in rows]
+
+
 def _losses(connection: sqlite3.Connection, owner: Assignment) -> dict[tuple, list[Span]]:
     losses: dict[tuple, list[Span]] = {}
-    query = f"SELECT fields FROM events WHERE assignment = ? AND type = 'loss' AND {ACCEPTED}"
-    for (text,) in connection.execute(query, (owner.id,)):
-        loss = json_object(text)
+    for _, _, loss in logged(connection, owner, "loss"):
         lane, first, count = loss.get("lane"), loss.get("first_seq"), loss.get("count")
         if isinstance(lane, int) and isinstance(first, int) and isinstance(count, int):
             losses.setdefault((lane, str(loss.get("cause"))), []).append((first, first + count))

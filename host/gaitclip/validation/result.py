@@ -30,6 +30,8 @@ SEVERITIES = {
     "unexpected_time": WARNING,
     "recorded_loss": WARNING,
     "held_elsewhere": WARNING,
+    "clock_refused": WARNING,
+    "firmware_error": WARNING,
     "refused_frames": WARNING,
     "salvaged": WARNING,
     "keys_exposed": WARNING,

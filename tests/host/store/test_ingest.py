@@ -157,6 +157,15 @@ def test_doubtful_dates(made, zero, known, flag):
     assert found(made.store) == {flag: 2}
 
 
+def test_a_refused_time_explains_no_jump_and_the_devices_complaints_are_warnings(made):
+    clip = made.wear("P1")
+    clip.send([*steps(2), (events.CLOCK, 0, 3_600_000, "refused"), (events.FAULT, 0, "OSError")])
+    assert validate(made.store).sound
+    clip.zero_s += 3600
+    clip.send(steps(2, start=2000))
+    assert found(made.store) == {"clock_jump": 2, "clock_refused": 1, "firmware_error": 1}
+
+
 def test_events_from_newer_firmware_are_kept(made):
     assert made.wear("P1").send([(99, 0, 7), (events.STEP, 50, 600, None, 3)]) == Ingested(2, 0, 0)
     assert list(stored(made)["type"]) == ["unknown_99", "step"]
