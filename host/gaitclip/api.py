@@ -181,7 +181,7 @@ def _participant(connection: sqlite3.Connection, owners: list[Assignment]) -> di
         [owner.id for owner in owners],
     ).fetchone()
     # A flash that failed says nothing of how or where the participant wears a clip.
-    worn = [owner for owner in owners if owner.state != "pending"] or owners
+    worn = [owner for owner in owners if owner.activated_ms] or owners
     return {
         "participant": owners[0].participant,
         "timezone": max(worn, key=lambda one: (one.active, one.periods[-1].from_ms)).timezone,

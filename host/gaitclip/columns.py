@@ -61,7 +61,7 @@ TABLES = {
         "state": Column("text", "pending (not flashed to the end), active or ended."),
         "timezone": _ZONE,
         "assigned_utc": Column("utc", "When the device was assigned."),
-        "ended_utc": Column("utc", "When the device was given another assignment."),
+        "ended_utc": Column("utc", "When the device was released or given another assignment."),
         "last_sync_utc": Column("utc", "When a receiver last heard from the device."),
         "battery_v": Column("number", "Battery voltage at the last sync."),
         "battery_percent": Column("integer", "Estimated charge at the last sync."),

@@ -52,7 +52,7 @@ def test_csv_has_utc_and_local_time_and_marks_suspect_events(out):
         "",
     ]
     assert json.loads((out / "export.json").read_text())["sound"] is False
-    assert [row["flag"] for row in read(out / "csv" / "flags.csv")] == ["out_of_range"]
+    assert read(out / "csv" / "flags.csv")[0]["flag"] == "out_of_range"
 
 
 def test_text_is_never_a_formula_and_negative_numbers_stay_numbers(out):

@@ -122,9 +122,16 @@ class Store:
             writer.audit(trail.ACTIVATED, {"versions": dict(versions)}, operator, now_ms)
             device_id = self.assignment(assignment_id).device_id
             for other in self._load("device = ? AND assignment != ?", device_id, assignment_id):
-                if other.state != "ended":
+                # Nothing can be sealed without the key, and its loss must not retire the device.
+                if other.state != "ended" and self.keys.find(other.id):
                     with self.writer(writer.connection, other.id) as ending:
                         ending.audit(trail.ENDED, {"replaced_by": assignment_id}, operator, now_ms)
+
+    def end(self, assignment_id: str, operator: str) -> None:
+        """End an assignment whose device was released, or whose flashing failed."""
+        with self._writing(assignment_id) as writer:
+            if self.assignment(assignment_id).state != "ended":
+                writer.audit(trail.ENDED, {}, operator, self.now_ms())
 
     def change_settings(
         self,

@@ -34,6 +34,21 @@ def test_only_a_good_flash_ends_the_devices_last_assignment(made):
     assert found(made.store) == {}
 
 
+def test_ending_twice_keeps_the_first_time(made):
+    clip, first_ms = made.wear("P1"), made.store.now_ms()
+    for _ in range(2):
+        made.store.end(clip.id, "bench")
+        made.now_s += 60
+    ended = made.store.assignment(clip.id)
+    assert (ended.state, ended.ended_ms) == ("ended", first_ms)
+
+
+def test_a_device_whose_key_was_lost_can_be_assigned_again(made):
+    made.store.keys.path(made.wear("P1", device="clip").id).unlink()
+    assert made.wear("P2", device="clip").send(steps(2)).stored == 2
+    assert found(made.store) == {"key_missing": 1}
+
+
 def test_the_newest_settings_win_even_if_the_clock_went_back(made):
     clip = made.wear("P1", timezone="europe/berlin")
     for revision in (1, 2, 3):
