@@ -12,14 +12,18 @@ if TYPE_CHECKING:
     from gaitfw.pipeline import Pipeline
     from gaitfw.signal.front_end import Signals
 
-_SMALLEST_DEG = const(45)
+# Angles are integers in hundredths of a degree: degrees a second, summed over samples.
+_SMALLEST = const(4500)
+# More than the hips swing in a stride.
+_SWAY = const(2000)
 # Slower than this is a curve in the path, or drift.
 _SLOWEST_DPS = const(10)
-# More than the hips swing back in a stride.
-_SWAY_DEG = const(20)
-_PACE_RATIO = const(4)
+# Sway at a turn's ends is slower than this, and than a third of the turn's own pace.
+_SWAY_DPS = const(30)
+_SLOW_END_RATIO = const(3)
 # In samples. Steps, and a shoe's movements, are reported up to _LATE after they happen.
 _FRAME = const(16)
+_STEPPING = const(200)
 _LATE = const(400)
 _LONGEST = const(3000)
 
@@ -35,8 +39,7 @@ class Turns(Detector):
     """Emits a TURN, positive to the left, once the steps in it are known.
 
     A turn owes 10 degrees for each second since it last advanced, and is over when it is 20
-    behind. So it outlasts a hesitation of 2 s, and a freeze, during which nothing is owed. Sway at
-    either end, under 20 degrees and under a quarter of the turn's pace, is no part of it.
+    behind. So it outlasts a hesitation of 2 s, and a freeze without steps, which owes nothing.
     A shoe pitches too far for a fixed vertical, so its stride detector supplies the rotation.
     """
 
@@ -45,13 +48,14 @@ class Turns(Detector):
         self._bias = GyroBias()
         self._steps: list[int] = []
         self._ended: list[tuple] = []
-        self._start = self._end = self._now = 0
-        self._angle = self._since = self._owed = 0.0
-        self._on_shoe = False
+        # The open turn: the heading at each time, and the index of the furthest.
+        self._times: list[int] = []
+        self._headings = [0]
+        self._now = self._furthest = self._owed = 0
+        self._on_shoe = pipeline.settings["placement"] == "shoe"
         for detector in pipeline.detectors:
-            if hasattr(detector, "on_turn") and pipeline.settings["placement"] == "shoe":
+            if hasattr(detector, "on_turn"):
                 detector.on_turn = self._add
-                self._on_shoe = True
 
     def process(self, signals: "Signals") -> None:
         now = signals.end
@@ -64,7 +68,7 @@ class Turns(Detector):
             bias = _FRAME * (x * up[0] + y * up[1] + z * up[2])
             for total in np.sum(signals.along_up(signals.gyro).reshape((4, _FRAME)), axis=1):
                 if at + _FRAME <= now:
-                    self._add(at, at + _FRAME, (total - bias) / 100)
+                    self._add(at, at + _FRAME, int(total - bias))
                 at += _FRAME
         self._release(now - _LATE)
 
@@ -79,45 +83,61 @@ class Turns(Detector):
         self._release(end)
         self._steps.clear()
 
-    def _add(self, start: int, end: int, degrees: float) -> None:
-        """`_angle` is the rotation from `_start` to `_end`; `_since` is what came after."""
+    def _add(self, start: int, end: int, turned: int) -> None:
+        times, headings, steps = self._times, self._headings, self._steps
+        owed = _SLOWEST_DPS * (end - start)
         self._now = end
-        angle = self._angle
-        if angle:
-            size = abs(angle)
-            pace = size / (self._end - self._start)
-            self._since += degrees
-            if not self.pipeline.frozen:
-                self._owed += _SLOWEST_DPS * (end - start) / 100
-            gain = self._since if angle > 0 else -self._since
-            if size < _SWAY_DEG and gain > _PACE_RATIO * pace * (end - self._end):
-                # What came before was only the hips' sway.
-                degrees = self._since
-                start = self._end
-            elif gain > self._owed - min(_SWAY_DEG, size / 2) and end - self._start < _LONGEST:
-                if gain > max(self._owed, min(_SWAY_DEG, pace * (end - self._end) / _PACE_RATIO)):
-                    self._angle += self._since
-                    self._end, self._since, self._owed = end, 0.0, 0.0
+        if not times:
+            if abs(turned) <= owed:
                 return
-            elif abs(self._since) * 100 > _SLOWEST_DPS * (end - self._end):
-                # A turn the other way has already begun.
-                start, degrees = self._end, self._since
+            times.append(start)
+        elif self.pipeline.frozen and not (steps and end - steps[-1] < _STEPPING):
+            owed = 0
+        angle, heading = headings[self._furthest], headings[-1] + turned
+        times.append(end)
+        headings.append(heading)
+        self._owed += owed
+        behind = self._owed + (angle - heading if (angle or heading) > 0 else heading - angle)
+        if behind < 0:
+            self._furthest, self._owed = len(times) - 1, 0
+        if behind > min(_SWAY, abs(angle)) or end - times[0] > _LONGEST:
+            start = times[self._furthest]
             self._finish()
-        if abs(degrees) * 100 > _SLOWEST_DPS * (end - start):
-            self._start, self._end, self._angle = start, end, degrees
+            # What came after may be the start of a turn the other way.
+            self._add(start, end, heading - angle if start < end else 0)
 
     def _finish(self) -> None:
-        if abs(self._angle) >= _SMALLEST_DEG:
-            self._ended.append((events.TURN, self._start, self._end, round(self._angle)))
-        self._angle = self._since = self._owed = 0.0
+        """End the open turn, and keep it, less the sway at either end, if it is large enough."""
+        times, headings, last = self._times, self._headings, self._furthest
+        self._times, self._headings, self._furthest, self._owed = [], [0], 0, 0
+        angle = headings[last]
+        if abs(angle) < _SMALLEST:
+            return
+        sign = 1 if angle > 0 else -1
+        first = 0
+        while sign * headings[first + 1] < _SWAY:
+            first += 1
+        inner = last
+        while sign * (angle - headings[inner - 1]) < _SWAY:
+            inner -= 1
+        pace = sign * (headings[inner] - headings[first]) / (times[inner] - times[first])
+        slow_dps = min(_SWAY_DPS, pace / _SLOW_END_RATIO)
+
+        def lead(index: int) -> float:
+            return sign * headings[index] - slow_dps * (times[index] - times[0])
+
+        first = min(range(first + 1), key=lead)
+        last = max(range(inner, last + 1), key=lead)
+        angle = round((headings[last] - headings[first]) / 100)
+        self._ended.append((events.TURN, times[first], times[last], angle))
 
     def _release(self, known: int) -> None:
         """Emit the turns that ended by `known`, up to when all steps have arrived."""
-        ended, steps = self._ended, self._steps
+        ended, steps, times = self._ended, self._steps, self._times
         while ended and ended[0][2] <= known:
             turn = ended.pop(0)
             self.pipeline.emit(turn + (sum(turn[1] <= step < turn[2] for step in steps),))
-        oldest = ended[0][1] if ended else self._start if self._angle else self._now - _LATE
+        oldest = ended[0][1] if ended else times[0] if times else self._now - _LATE
         while steps and steps[0] < oldest:
             steps.pop(0)
-        self.busy = bool(ended or abs(self._angle) >= _SMALLEST_DEG)
+        self.busy = bool(ended) or abs(self._headings[-1]) > _SWAY

@@ -34,7 +34,7 @@ class Strides(Detector):
     """Emits a STRIDE at the heel strike of each movement that is a stride, 0.3 to 1.3 s later.
 
     Heel strike is the sharpest change of acceleration after mid-swing. A shoe with a gyro is
-    tracked from rest to rest, and `on_turn(start, end, degrees)` hears of each movement. A shank
+    tracked from rest to rest, and `on_turn(start, end, centidegrees)` hears of each movement. A shank
     rolls over the foot instead of resting, so on an ankle the gyro is not used and no length is
     given. Running, which has no rest, gives no strides.
     """
@@ -77,7 +77,7 @@ class Strides(Detector):
         if gyro is not None:
             length_m, path_m, lift_m, turn_deg, swing = self._track(acc, gyro, shock)
             if self.on_turn:
-                self.on_turn(start, start + 2 * len(shock), turn_deg)
+                self.on_turn(start, start + 2 * len(shock), round(100 * turn_deg))
             travelled = length_m > max(_SHORTEST_M, _DIRECTNESS * path_m)
             if travelled or lift_m > _LIFT_M or abs(turn_deg) > _TURN_DEG:
                 found = length_m, swing
