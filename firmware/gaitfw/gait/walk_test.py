@@ -85,7 +85,7 @@ class WalkTest(Detector):
         elif self._stopped_at is not None:
             if now - self._stopped_at >= _LATE or self._quiet >= _STAND:
                 self._finish(now, self._outcome())
-        elif self._quiet >= _GIVE_UP or self._quiet >= _STAND and self._outcome() == "complete":
+        elif self._quiet >= _GIVE_UP or self._quiet >= _STAND and self._is_back():
             self._finish(now, self._outcome())
         elif now - self._start > _WALK_LIMIT or len(self._steps) >= _MOST_STEPS:
             self._finish(now, "timeout")
@@ -141,6 +141,14 @@ class WalkTest(Detector):
 
     def _count(self, start: int, end: int) -> int:
         return sum(start <= step < end for step in self._steps)
+
+    def _is_back(self) -> bool:
+        """Whether the wearer has taken nearly all the steps to be expected."""
+        expected = (self._reference or {}).get("total_steps") or 0
+        if self.pipeline.has_gyro:
+            expected = self._count(self._start, self._turn_end)
+            expected += self._count(self._start, self._turn_start)
+        return self._outcome() == "complete" and len(self._steps) >= 0.9 * expected - _STEP_ERROR
 
     def _outcome(self) -> str:
         steps = self._steps

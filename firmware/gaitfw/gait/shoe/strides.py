@@ -34,9 +34,9 @@ class Strides(Detector):
     """Emits a STRIDE at the heel strike of each movement that is a stride, 0.3 to 1.3 s later.
 
     Heel strike is the sharpest change of acceleration after mid-swing. A shoe with a gyro is
-    tracked from rest to rest, and `on_turn(start, end, centidegrees)` hears of each movement. A shank
-    rolls over the foot instead of resting, so on an ankle the gyro is not used and no length is
-    given. Running, which has no rest, gives no strides.
+    tracked from rest to rest, and `on_turn(start, end, centidegrees)` hears of each movement.
+    A shank rolls over the foot instead of resting, so on an ankle the gyro is not used and no
+    length is given. Running, which has no rest, gives no strides.
     """
 
     on_turn: "Callable | None" = None

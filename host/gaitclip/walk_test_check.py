@@ -1,0 +1,156 @@
+"""Run the firmware's walk-and-turn test on labelled out-and-back walks, and compare the results.
+
+A walk is a recording with labelled contacts and exactly one labelled turn, which starts with a
+second of standing. Each person's first complete walk is the baseline for their others.
+"""
+
+import argparse
+import sys
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gaitclip.corpus import read_corpus
+from gaitclip.errors import GaitclipError
+from gaitclip.events import Event, describe
+from gaitclip.recording import Label, Recording, Segment
+from gaitclip.virtual.workbench import Workbench
+from gaitfw import BLOCK, RATE_HZ
+
+STEP_TOLERANCE = 2
+TURN_TOLERANCE_S = 0.5
+# The test needs 5 s of standing, and recordings may have less.
+_ADDED_STANDING_S = 6
+_PRESS_AFTER_S = 0.5
+
+_PROGRAM = """
+from gaitfw.gait.walk_test import WalkTest
+from gaitfw.pipeline import Pipeline
+from gaitfw.settings import complete
+found, heard = [], []
+pipeline = Pipeline(complete(settings), gyro, found.append)
+test = WalkTest(pipeline, heard.append)
+pipeline.detectors.append(test)
+def process(acc, gyro):
+    if press is not None and pipeline.signals.end + len(acc[0]) > press:
+        test.stop()
+    pipeline.process(acc, gyro)
+"""
+
+
+@dataclass(frozen=True)
+class Run:
+    """The test's events, the signals that the wearer got, and the baseline that it set, if any."""
+
+    results: list[Event]
+    signals: list[str]
+    baseline: dict[str, float] | None
+
+
+def run_test(
+    bench: Workbench, segment: Segment, settings: Mapping[str, Any], press_s: float | None = None
+) -> Run:
+    """Start a test at the first sample, and press the button again at `press_s`."""
+    press = None if press_s is None else round(press_s * RATE_HZ)
+    bench.run(_PROGRAM, settings=dict(settings), gyro=segment.gyro_dps is not None, press=press)
+    bench.map_blocks("process", segment)
+    found, heard, baseline = bench.run("pipeline.close()\nresult = found, heard, test.baseline")
+    described = [describe(tuple(event)) for event in found]
+    return Run([event for event in described if event["type"] == "walk_test"], heard, baseline)
+
+
+def reference_steps(labels: Sequence[Label], steps_per_contact: int) -> int:
+    """Labelled contacts, plus those that fit at the walk's median pace where labels break off."""
+    times = sorted(label.start_s for label in labels if label.label == "contact")
+    spans = sorted((span.start_s, span.end_s) for span in labels if span.label == "steps_scored")
+    usual_s = float(np.median(np.diff(times)))
+    filled = sum(max(0, round((b[0] - a[1]) / usual_s) - 1) for a, b in pairwise(spans))
+    return steps_per_contact * (len(times) + filled)
+
+
+def _staged(recording: Recording) -> Segment:
+    """Repeat the first second, as standing before the walk, and fill up the last block."""
+    segment = recording.segments[0]
+    rows = np.concatenate(
+        [
+            np.tile(np.arange(RATE_HZ), _ADDED_STANDING_S),
+            np.arange(segment.end),
+            np.full(2 * BLOCK, -1),
+        ]
+    )
+    gyro = None if segment.gyro_dps is None else segment.gyro_dps[rows]
+    return Segment(0, segment.acc_g[rows], gyro)
+
+
+def _summary(name: str, errors: list[float], tolerance: float, walks: int) -> str:
+    if not errors:
+        return f"{name}: not measured"
+    sizes = np.abs(errors).round(2)
+    return (
+        f"{name}: within {tolerance} in {np.sum(sizes <= tolerance)} of {walks} walks; mean error "
+        f"{np.mean(errors):+.2f}, mean absolute {sizes.mean():.2f}, worst {sizes.max():.2f}"
+    )
+
+
+def check(corpus: Path, datasets: list[str], placement: str, people: list[str]) -> list[str]:
+    """Return a line for each walk, and then the totals."""
+    lines: list[str] = []
+    step_errors: list[float] = []
+    turn_errors: list[float] = []
+    baselines: dict[str, dict[str, float] | None] = {}
+    verdicts: Counter[str] = Counter()
+    with Workbench() as bench:
+        for entry in read_corpus(corpus, datasets, [placement], people):
+            recording = entry.load()
+            turns = [label for label in recording.labels if label.label == "turn"]
+            contacts = [label.start_s for label in recording.labels if label.label == "contact"]
+            if len(turns) != 1 or len(contacts) < 2:
+                continue
+            settings = entry.settings() | {"walk_test_baseline": baselines.get(entry.person)}
+            press_s = _ADDED_STANDING_S + max(contacts) + _PRESS_AFTER_S
+            run = run_test(bench, _staged(recording), settings, press_s)
+            baselines[entry.person] = baselines.get(entry.person) or run.baseline
+            (result,) = run.results
+            verdicts[result["comparison"] or result["outcome"]] += 1
+            line = f"{entry.file}: {result['outcome']}"
+            if result["total_steps"] is not None:
+                steps = reference_steps(recording.labels, 1 if placement == "belt" else 2)
+                step_errors.append(result["total_steps"] - steps)
+                line += f", {result['total_steps']} steps (reference {steps})"
+            if result["turn_time_s"] is not None:
+                turn_s = turns[0].end_s - turns[0].start_s
+                turn_errors.append(result["turn_time_s"] - turn_s)
+                line += f", turn {result['turn_time_s']:.2f} s (reference {turn_s:.2f})"
+            lines.append(line)
+    if not lines:
+        raise GaitclipError(f"No recording in {corpus} has labelled contacts and exactly one turn.")
+    return [
+        *lines,
+        _summary("Steps", step_errors, STEP_TOLERANCE, len(lines)),
+        _summary("Turning time, s", turn_errors, TURN_TOLERANCE_S, len(lines)),
+        "Verdicts: " + ", ".join(f"{count} {name}" for name, count in verdicts.most_common()),
+    ]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser("python -m gaitclip.walk_test_check", description=__doc__)
+    parser.add_argument("corpus", type=Path, help="the folder that holds index.csv")
+    parser.add_argument("--placement", choices=("belt", "shoe"), default="belt")
+    for name in ("--dataset", "--person"):
+        parser.add_argument(name, type=lambda text: text.split(","), default=[], metavar="A,B")
+    args = parser.parse_args(argv)
+    try:
+        print("\n".join(check(args.corpus, args.dataset, args.placement, args.person)))
+    except (GaitclipError, OSError) as error:
+        print(f"gaitclip: {error}", file=sys.stderr)
+        return 2
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
