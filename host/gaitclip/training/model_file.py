@@ -77,7 +77,7 @@ def decode(content: bytes) -> tuple[dict[str, Any], dict[str, NDArray[np.float64
     try:
         metadata, matrices = device_file.parse(io.BytesIO(content), np)
         values = {name: array * float(scale) for name, (array, scale) in matrices.items()}
-    except (ValueError, TypeError, MemoryError) as error:
+    except (ValueError, TypeError, MemoryError, StopIteration) as error:
         raise GaitclipError(
             f"The model cannot be used ({error}). Make it again with this version's "
             "`gaitclip train`, or update gaitclip if a newer version made it."
