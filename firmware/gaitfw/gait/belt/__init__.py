@@ -23,6 +23,17 @@ LENGTH_METHODS: tuple = (
     "sayeed_a3",
 )
 
+# The default length's terms; `length_constants` may replace any. `scale` is the participant's own.
+LENGTH_TERMS = {
+    "scale": 1.0,
+    "gain": 0.52,
+    "rise_power": 0.4,
+    "rise_bend": 0.26,
+    "surge_power": 0.17,
+    "turn_loss": 0.28,
+    "lean_loss": 2.0,
+}
+
 
 def build(pipeline: "Pipeline") -> list:
     if pipeline.settings["length_method"] == "default":

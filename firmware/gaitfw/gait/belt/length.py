@@ -1,10 +1,12 @@
-"""The default step length: an inverted pendulum, shortened in turns."""
+"""The default step length: a power law on the two things an inverted pendulum does."""
 
-from math import exp, pi, sqrt
+from math import exp, log, sqrt
 
 from ulab import numpy as np
+from ulab import scipy
 
 from gaitfw import BLOCK, events
+from gaitfw.gait.belt import LENGTH_TERMS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,72 +14,90 @@ if TYPE_CHECKING:
     from gaitfw.pipeline import Pipeline
     from gaitfw.signal.front_end import Signals
 
-_GAIN = 2.9
-_RISE_POWER = 0.43
-_SWAY_POWER = 0.2
-_TIME_POWER = 0.15
-_TURN_S_PER_DEG = 0.006
-_SWAY_G = 0.17
+
+def _integral(values: np.ndarray) -> np.ndarray:
+    """Of samples 0.04 s apart, less their mean: a step ends as it began, so that is drift."""
+    return scipy.signal.sosfilt(((0.04, 0.0, 0.0, 1.0, -1.0, 0.0),), values - np.mean(values))
 
 
 class Length:
-    """Zijlstra's pendulum makes a step proportional to the root of body height times its rise.
+    """A longer step makes the body rise and fall more (Zijlstra), and speed up and slow down more.
 
-    We take the rise from the bounce at the step frequency alone, over one step centred on the
-    contact, so nothing is integrated and nothing drifts. Horizontal movement tells a long step
-    from a springy one, and the gyro, where there is one, shortens steps in a turn. In a pocket
-    both would measure the thigh's swing, and are left out.
+    Both are measured over one step centred on the contact. Steps are shorter than those suggest
+    while the trunk tilts or, if there is a gyro to tell, turns. In a pocket only the rise is used,
+    as the rest would measure the thigh's swing.
 
-    Without any body measure it assumes 170 cm, and marks each length with the reason NO_HEIGHT.
+    With no body measure and no calibration it assumes 170 cm, and marks each length NO_HEIGHT.
     """
 
     def __init__(self, pipeline: "Pipeline") -> None:
         settings = pipeline.settings
         self.emit = pipeline.emit
         self._on_belt = settings["placement"] == "belt"
-        scale = (settings["length_constants"] or {}).get("scale")
+        given = settings["length_constants"] or {}
+        self._terms = terms = {
+            name: value if given.get(name) is None else given[name]
+            for name, value in LENGTH_TERMS.items()
+        }
         height_cm = (
             settings["height_cm"]
             or (settings["leg_length_cm"] or 0) / 0.53
             or (self._on_belt and (settings["sensor_height_cm"] or 0) / 0.59)
         )
-        self._reason = None if height_cm or scale else events.NO_HEIGHT
-        self._gain_mm = 1000 * _GAIN * (scale or 1) * sqrt((height_cm or 170) / 100)
-        self._factors = [1.0] * 4
+        self._reason = None if height_cm or given.get("scale") else events.NO_HEIGHT
+        self._gain_mm = 100 * terms["gain"] * terms["scale"] * sqrt(height_cm or 170)
+        # Each axis, timed like `Steps.bounce`; and the loss in each of those blocks, newest first.
+        self._axes = np.zeros((3, 64))
+        self._losses: list = []
 
     def process(self, signals: "Signals") -> None:
-        if self._on_belt:
-            sway = max(0.0001, signals.motion_g**2 - np.std(signals.vertical) ** 2)
-            factor = (sqrt(sway) / _SWAY_G) ** _SWAY_POWER
-            if signals.gyro:
-                x, y, z = signals.gyro
-                up = signals.up
-                turning_dps = np.mean(x) * up[0] + np.mean(y) * up[1] + np.mean(z) * up[2]
-                factor *= exp(-_TURN_S_PER_DEG * abs(turning_dps))
-            self._factors.pop()
-            self._factors.insert(0, factor)
+        if not self._on_belt:
+            return
+        axes = self._axes
+        means = np.mean(np.concatenate(signals.acc).reshape((48, 4)), axis=1).reshape((3, 16))
+        if not self._losses:
+            self._losses = [0.0] * 4
+            axes[:, :] = np.array(signals.mean).reshape((3, 1))
+        axes[:, :48] = axes[:, 16:]
+        axes[:, 48:] = means
+        ux, uy, uz = signals.up
+        x, y, z = signals.mean
+        lean_g = sqrt(abs(x * x + y * y + z * z - (x * ux + y * uy + z * uz) ** 2))
+        loss = self._terms["lean_loss"] * min(0.3, lean_g)
+        if signals.gyro:
+            x, y, z = signals.gyro
+            turning_dps = np.mean(x) * ux + np.mean(y) * uy + np.mean(z) * uz
+            loss += self._terms["turn_loss"] * abs(turning_dps) / 100
+        self._losses.pop()
+        self._losses.insert(0, loss)
 
     def measure(self, steps: "Steps", time: int, interval: int) -> tuple:
+        terms = self._terms
         duration = max(20, min(interval or steps.period, steps.period * 5 // 4, 120))
         count = (duration + 2) // 4
         first = max(0, min(64 - count, 64 + (time + 7 - steps.end - duration // 2) // 4))
-        bounce = steps.bounce.values[first : first + count]
-        phase = np.linspace(0, 2 * pi, num=count, endpoint=False)
-        size_g = sqrt(np.dot(bounce, np.cos(phase)) ** 2 + np.dot(bounce, np.sin(phase)) ** 2)
-        # Peak to peak, 4 size_g / count in acceleration, divided by the angular frequency squared.
-        rise_m = size_g / count * duration * duration * 0.0000994
-        age = min(2.99, max(0, (steps.pipeline.signals.index + 27 - time) / BLOCK))
-        newer, older = self._factors[int(age) : int(age) + 2]
-        length = round(
-            self._gain_mm
-            * (newer + (older - newer) * (age % 1))
-            * 0.2
-            * (rise_m / 0.04) ** _RISE_POWER
-            * (duration / 55) ** _TIME_POWER
-        )
-        if 0 < length < 1500:
+        height = _integral(_integral(steps.bounce.values[first : first + count]))
+        # Logarithms, of each quantity over its usual size: a rise of 35 mm, a surge of 0.11 m/s.
+        rise = log(0.001 + 280 * (np.max(height) - np.min(height)))
+        # Past this rise, the bend would make a higher step a shorter one.
+        rise = min(rise, 0.7)
+        power = rise * (terms["rise_power"] - terms["rise_bend"] * rise)
+        if self._on_belt:
+            signals = steps.pipeline.signals
+            # `steps` is one block of padding ahead when a run ends.
+            end = signals.index + BLOCK
+            first = min(64 - count, first + (steps.end - end) // 4)
+            x, y, z = speeds = [_integral(self._axes[i, first : first + count]) for i in range(3)]
+            surge = np.std(x) ** 2 + np.std(y) ** 2 + np.std(z) ** 2
+            surge -= np.std(signals.along_up(speeds)) ** 2
+            age = min(2.99, max(0, (end - time - 39) / BLOCK))
+            newer, older = self._losses[int(age) : int(age) + 2]
+            power += terms["surge_power"] * log(0.001 + 89 * sqrt(abs(surge)))
+            power -= newer + (older - newer) * (age % 1)
+        length = round(self._gain_mm * exp(power))
+        if 10 <= length < 1500:
             return events.STEP, time, length, self._reason
-        return events.STEP, time, None, events.IMPLAUSIBLE
+        return events.STEP, time, None, events.ON_THE_SPOT if length < 10 else events.IMPLAUSIBLE
 
     def close(self) -> None:
-        """Nothing is held back."""
+        self._losses = []
