@@ -112,7 +112,7 @@ class App:
             self.pipeline = self._pipeline(complete({name: settings[name] for name in kept}), None)
         sampler.blocks.pipeline = self.pipeline
 
-    def keep_baseline(self, baseline: dict) -> None:
+    def keep_baseline(self, baseline: dict | None) -> None:
         """Remember the first walk test, until the host has taken it into the settings."""
         self.state["baseline"] = self.pipeline.settings["walk_test_baseline"] = baseline
         self.save_state()

@@ -68,10 +68,9 @@ class Sampler:
             before = self._tried = ticks_ms()
             try:
                 samples = imu.read()
-                wanted = blocks.pipeline.wants_gyro
-                if wanted != imu.has_gyro and not imu.more:
-                    # Switching empties the FIFO, so it is done straight after a read.
-                    imu.use_gyro(wanted)
+                if not samples and blocks.pipeline.wants_gyro != imu.has_gyro:
+                    # Switching empties the FIFO, so it waits for a read that found it empty.
+                    imu.use_gyro(not imu.has_gyro)
                     blocks.gyro_whole = False
                     self._mark = None
             except FifoOverflow:
@@ -90,7 +89,7 @@ class Sampler:
             elif ticks_diff(before, self.drained) > _SILENT_MS:
                 self.interrupt("silent")
                 break
-            if not imu.more:
+            if not imu.more and blocks.pipeline.wants_gyro == imu.has_gyro:
                 return
         self._recover()
 

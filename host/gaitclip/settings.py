@@ -15,7 +15,7 @@ Settings = dict[str, Any]
 
 PLACEMENTS = ("belt", "shoe", "ankle", "pocket")
 
-_RANGES = {
+NUMBERS = {
     "revision": (0, 10**9),
     "height_cm": (90, 230),
     "sensor_height_cm": (1, 160),
@@ -28,7 +28,15 @@ _RANGES = {
     "sync_interval_s": (30, 86400),
 }
 _TABLES = ("length_constants", "walk_test_baseline")
-_WORDS = {"none": None, "null": None, "": None, "true": True, "false": False}
+_WORDS = {
+    "none": None,
+    "null": None,
+    "": None,
+    "true": True,
+    "false": False,
+    "yes": True,
+    "no": False,
+}
 
 
 def choices(settings: Mapping[str, Any]) -> dict[str, tuple]:
@@ -60,7 +68,7 @@ def checked(settings: Mapping[str, Any]) -> Settings:
         if full[name] not in allowed:
             listed = ", ".join(json.dumps(value).strip('"') for value in allowed)
             raise GaitclipError(f"{name} cannot be {full[name]!r}. Choose from: {listed}.")
-    for name, (low, high) in _RANGES.items():
+    for name, (low, high) in NUMBERS.items():
         value = full[name]
         if value is None and defaults[name] is None:
             continue
@@ -81,7 +89,7 @@ def parse_value(name: str, text: str) -> Any:
     text = text.strip()
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
-    if name in _RANGES or name in _TABLES:
+    if name in NUMBERS or name in _TABLES:
         try:
             return json.loads(text if name in _TABLES else text.replace(",", "."))
         except ValueError:

@@ -60,7 +60,7 @@ def _install(app: "App", digest: bytes, path: str) -> None:
         raise ValueError(path + " did not arrive whole")
     os.rename(files.STAGED + path, target)
     if path == files.SETTINGS:
-        app.state["baseline"] = None
-        app.save_state()
+        if files.load(target).get("walk_test_baseline"):
+            app.keep_baseline(None)
         app.configure()
         app.log(events.SETTINGS, app.pipeline.settings["revision"])

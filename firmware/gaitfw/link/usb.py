@@ -50,7 +50,7 @@ class Usb:
         if not self._line:
             answer = self._service.answer(self._request, self._heard, True)
             if answer:
-                self._line = wire.encode_line(answer)
+                self._line = wire.encode_line(wire.ANSWER_MARK, answer)
                 sys.stdout.buffer.write(self._line)
                 self.busy = True
         if ticks_diff(ticks_ms(), self._heard) > _SILENCE_MS:
@@ -62,7 +62,7 @@ class Usb:
 
     def _read(self) -> bytes | None:
         for _ in range(_NOISE_A_STEP):
-            if self._input.read(1) == wire.LINE_MARK:
+            if self._input.read(1) == wire.REQUEST_MARK:
                 head = b""
                 while len(head) < wire.LINE_HEAD and self._poller.poll(5):
                     head += self._input.read(1)

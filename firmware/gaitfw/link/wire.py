@@ -50,7 +50,9 @@ _FIRST = 0x80
 _LAST = 0x40
 _INDEX = 0x3F
 
-LINE_MARK = b"~"
+# They differ so that the REPL's echo of a request cannot pass for an answer.
+REQUEST_MARK = b"~"
+ANSWER_MARK = b"^"
 LINE_HEAD = 6
 
 
@@ -91,10 +93,10 @@ class Reassembler:
         return None
 
 
-def encode_line(message: bytes) -> bytes:
+def encode_line(mark: bytes, message: bytes) -> bytes:
     """Wrap a message for USB serial. It is text, so it never holds the REPL's control keys."""
     body = b2a_base64(message + struct.pack("<I", crc32(message)))
-    return LINE_MARK + ("%03x%03x" % (len(body), len(body) ^ 0xFFF)).encode() + body
+    return mark + ("%03x%03x" % (len(body), len(body) ^ 0xFFF)).encode() + body
 
 
 def line_size(head: bytes) -> int:

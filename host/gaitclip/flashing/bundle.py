@@ -18,6 +18,7 @@ from gaitclip.paths import FIRMWARE, cache_folder, package_files
 from gaitfw import files, models
 
 SLOTS = ("/slot_a", "/slot_b")
+DATA = "/data"
 _HOST_ONLY = ("gaitfw/event_schema.py",)
 
 
@@ -51,7 +52,7 @@ def firmware_files(board: Board, slot: str) -> dict[str, bytes]:
 
 
 def data_folder(assignment_id: str) -> str:
-    return f"/data/{assignment_id}"
+    return f"{DATA}/{assignment_id}"
 
 
 def assignment_files(
@@ -78,4 +79,11 @@ def start_files(slot: str, assignment_id: str | None) -> dict[str, bytes]:
         files.INSTALLATION: json.dumps(installation).encode(),
         "/boot.py": (FIRMWARE / "boot.py").read_bytes(),
         "/main.py": (FIRMWARE / "main.py").read_bytes(),
+    }
+
+
+def digests(installed: Mapping[str, bytes]) -> dict[str, str | None]:
+    """Models as the audit trail names them. None stands for a return to the shipped one."""
+    return {
+        name: hashlib.sha256(data).hexdigest() if data else None for name, data in installed.items()
     }

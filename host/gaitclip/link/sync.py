@@ -131,8 +131,10 @@ class Visit:
         revision = settings.get("revision", 0)
         if revision < status["revision"]:
             return status["revision"]  # A home receiver's copy of the settings is out of date.
-        if status["baseline"] and not settings.get("walk_test_baseline"):
-            settings = settings | {"walk_test_baseline": status["baseline"]}
+        # Only the study's own folder makes revisions, so that no two share a number.
+        if status["baseline"] and not (settings.get("walk_test_baseline") or self._store.is_kit):
+            revision += 1
+            settings = settings | {"walk_test_baseline": status["baseline"], "revision": revision}
             self._store.change_settings(self._id, settings, "device")
         if revision > status["revision"] or self._models:
             await install(self._channel, settings, self._models)

@@ -1,5 +1,6 @@
 """Requests over USB serial, one at a time and never larger than the device can take in."""
 
+import asyncio
 import contextlib
 import json
 import secrets
@@ -85,6 +86,7 @@ class UsbChannel:
         return status
 
     async def request(self, operation: int, payload: Payload = b"", wait_s: float = 0) -> bytes:
+        await asyncio.sleep(0)  # where Ctrl-C can cancel
         return self.ask(operation, payload, _ANSWER_S + wait_s)
 
     def ask(
@@ -96,7 +98,9 @@ class UsbChannel:
     ) -> bytes:
         self._number = (self._number + 1) % 256
         for _ in range(attempts):
-            self._port.write(wire.encode_line(message_for(operation, self._number, payload)))
+            self._port.write(
+                wire.encode_line(wire.REQUEST_MARK, message_for(operation, self._number, payload))
+            )
             deadline_s = self._port.now_s() + timeout_s
             while (left_s := deadline_s - self._port.now_s()) > 0:
                 for answer in self._messages(self._port.read_some(left_s)):
@@ -113,10 +117,9 @@ class UsbChannel:
         self._pending = rest[-_LONGEST_LINE:]
         messages = []
         for line in lines:
+            body = line.partition(wire.ANSWER_MARK)[2][wire.LINE_HEAD :]
             try:
-                messages.append(
-                    wire.decode_line(line.rpartition(wire.LINE_MARK)[2][wire.LINE_HEAD :])
-                )
+                messages.append(wire.decode_line(body))
             except ValueError:
                 self.chatter = (self.chatter + line + b"\n")[-2000:]
         return messages

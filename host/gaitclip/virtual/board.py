@@ -42,7 +42,7 @@ class VirtualBoard:
         try:
             self._halt(cause == POWER_ON)
             self.parts.reset_cause = cause
-            self.parts.ticks_s = 0.0
+            self.parts.ticks_s = self.parts.first_tick_s
             self._start(run_main=True)
         except (Reset, PowerCut) as stop:
             self._after(stop)
@@ -74,12 +74,14 @@ class VirtualBoard:
             self.step()
 
     async def run(self) -> None:
-        """Keep the board's time in step with the event loop's, until cancelled."""
+        """Switch on, and keep the board's time in step with the event loop's until cancelled."""
         loop = asyncio.get_running_loop()
         offset_s = loop.time() - self.parts.now_s
+        if not self.cpu:
+            self.switch_on()
         while True:
-            self.step()
             await asyncio.sleep(self.parts.now_s + offset_s - loop.time())
+            self.step()
 
     def interrupt(self) -> None:
         """Stop the application cleanly, as Ctrl-C on the serial port does."""

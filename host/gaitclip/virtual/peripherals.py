@@ -73,7 +73,7 @@ class Peripherals:
         self.imu = wiring.imu()
         self.rtc = Rtc()
         self.radio = Radio(self.unique_id)
-        self.now_s = self.ticks_s = 0.0
+        self.now_s = self.ticks_s = self.first_tick_s = 0.0
         self.seconds: defaultdict[str, float] = defaultdict(float)
         self.wakeups = 0
         self.outputs: set[str] = set()

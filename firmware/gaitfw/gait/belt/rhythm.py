@@ -166,7 +166,11 @@ class Rhythm(Steps):
         # A reported freeze only raises the bar, since the report may be false.
         frozen = self.pipeline.frozen
         clear, on_beat, doubt = (0.9, 0.1, 4) if frozen else (0.65, 0.15, 2)
-        if size < min(0.15, clear * self._spread) and offbeat > on_beat and (frozen or interval < 55):
+        if (
+            size < min(0.15, clear * self._spread)
+            and offbeat > on_beat
+            and (frozen or interval < 55)
+        ):
             run = max(0, run - doubt)
             if not run:
                 held.clear()

@@ -1,0 +1,141 @@
+"""Changing one participant's device, for the commands that do."""
+
+import argparse
+import asyncio
+import getpass
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from gaitclip.cli import add_study_argument
+from gaitclip.errors import GaitclipError
+from gaitclip.flashing.bundle import digests
+from gaitclip.link import cable
+from gaitclip.link.ble import Adapter
+from gaitclip.receiver import Receiver
+from gaitclip.settings import Settings, checked
+from gaitclip.store import Assignment, Store
+from gaitclip.training import model_file
+
+_BLE_PATIENCE_S = 90
+
+
+def add_operator_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--operator", help="who did this, for the audit trail (default: your login)"
+    )
+
+
+def operator(args: argparse.Namespace) -> str:
+    try:
+        return args.operator or getpass.getuser()
+    except (KeyError, OSError):
+        raise GaitclipError("Say who you are with --operator, for the audit trail.") from None
+
+
+def add_target_arguments(parser: argparse.ArgumentParser) -> None:
+    add_study_argument(parser)
+    parser.add_argument("--participant", metavar="CODE", help="whose device to change")
+    parser.add_argument(
+        "--device",
+        metavar="ID",
+        help="for a participant with two devices: the id, or the placement, of the one to change",
+    )
+    how = parser.add_mutually_exclusive_group()
+    how.add_argument("--port", help="reach the device on this serial port, instead of over BLE")
+    how.add_argument(
+        "--later",
+        action="store_true",
+        help="only record the change; `gaitclip receive` delivers it at the next sync",
+    )
+    add_operator_argument(parser)
+
+
+def current_settings(args: argparse.Namespace) -> Settings:
+    with Store(args.study) as store:
+        return checked(_chosen(store, args).settings)
+
+
+def install(
+    args: argparse.Namespace,
+    changes: Mapping[str, Any],
+    models: Mapping[str, bytes] | None = None,
+    timezone: str | None = None,
+) -> None:
+    """Audit `changes` and put them on the device. An empty model restores the shipped one."""
+    models = models or {}
+    for content in filter(None, models.values()):
+        model_file.check(content)
+    if models and args.later:
+        raise GaitclipError("Models need the device at hand: leave out --later.")
+    with Store(args.study) as store:
+        assignment = _chosen(store, args)
+        old = assignment.settings
+        if changes.get("placement", old["placement"]) != old["placement"]:
+            raise GaitclipError("A new placement is a new assignment: use `gaitclip flash`.")
+        settings = checked(old | dict(changes) | {"revision": old.get("revision", 0) + 1})
+
+        def record() -> None:
+            store.change_settings(assignment.id, settings, operator(args), timezone)
+
+        if args.later:
+            record()
+            print(f"Recorded. {assignment.participant}'s device gets it at its next sync.")
+            return
+        if args.port:
+            with cable.plugged_in(args.port) as (channel, status):
+                owner = cable.owner(store, status)
+                if owner.id != assignment.id:
+                    raise GaitclipError(
+                        f"The device on {args.port} is {owner.participant}'s {owner.placement} "
+                        "device, not this one. Nothing was changed."
+                    )
+                record()
+                cable.visit(channel, store, assignment, models=models)
+        else:
+            record()
+            print("Looking for the device over BLE. Press its button to wake it.")
+            asyncio.run(deliver(store, assignment, models))
+        if models:
+            store.audit(assignment.id, "models", digests(models), operator(args))
+        print(f"{assignment.participant}'s device has settings revision {settings['revision']}.")
+
+
+async def deliver(
+    store: Store,
+    assignment: Assignment,
+    models: Mapping[str, bytes],
+    adapter: Adapter | None = None,
+) -> None:
+    """Visit one device over BLE, which brings it up to the study's settings."""
+    receiver = Receiver(store, adapter, [assignment.participant], False, {assignment.id: models})
+    progress = receiver.progress[assignment.id]
+    deadline = time.monotonic() + _BLE_PATIENCE_S
+    pending = "The settings are recorded, and `gaitclip receive` delivers them at the next sync."
+    if models:
+        pending += " The models are not: run this again."
+    try:
+        await receiver.run(
+            lambda: (
+                progress.state == "up to date"
+                or (time.monotonic() > deadline and progress.state != "collecting")
+            )
+        )
+    except GaitclipError as error:
+        raise GaitclipError(f"{error}\n{pending}") from error
+    if not progress.configured:
+        raise GaitclipError(f"{progress.problem or 'The device was not reached.'} {pending}")
+
+
+def _chosen(store: Store, args: argparse.Namespace) -> Assignment:
+    if not args.participant:
+        raise GaitclipError("Say whose device to change, with --participant.")
+    if store.is_kit:
+        raise GaitclipError("This is a home receiver's folder. Change settings in the study's own.")
+    active = [one for one in store.assignments_of(args.participant) if one.active]
+    found = [one for one in active if args.device in (None, one.device_id, one.placement)]
+    if len(found) != 1:
+        listed = ", ".join(f"{one.device_id} ({one.placement})" for one in active)
+        advice = f"Choose one with --device: {listed}." if active else "Run `gaitclip flash`."
+        raise GaitclipError(f"{args.participant} has {len(found)} such devices. {advice}")
+    return found[0]
