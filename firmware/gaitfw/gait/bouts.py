@@ -66,7 +66,7 @@ class Bouts(Detector):
             if not self._run:
                 self._pairs += 1
                 self._difference += interval - previous
-            if len(event) > 3 and event[3]:
+            if len(event) > 3 and event[3] and self._reason != events.NO_HEIGHT:
                 self._reason = event[3]
             if len(event) > 2 and event[2] is not None:
                 self._measured += steps

@@ -174,7 +174,7 @@ class Rhythm(Steps):
             run = max(0, run - doubt)
             if not run:
                 held.clear()
-        elif size > 3.4 * self._weak_g:
+        elif size > (2 if offbeat < 0.1 else 3.4) * self._weak_g:
             up = np.array(self.pipeline.signals.up)
             if 0 < run < _WALK:
                 # Sitting down or rolling over also gives a few peaks, but tilts the clip.
