@@ -13,6 +13,7 @@ from gaitclip.errors import GaitclipError
 from gaitclip.store import Assignment
 from gaitclip.store.assignments import json_object
 from gaitclip.store.flags import SUSPECT
+from gaitclip.store.records import LATEST_MS
 
 _STORED = ("start_ms", "end_ms", "boot", "lane", "seq", "fields", "flags")
 _LABELS = ("participant", "assignment", "device", "placement", "type", "timezone", "flags")
@@ -34,6 +35,7 @@ def typed(values: Any, kind: str) -> pd.Series:
         return numbers
     if kind == "integer":
         return numbers.round().astype("Int64")
+    numbers = numbers.where(numbers.between(0, LATEST_MS))
     times = pd.Series(numbers.to_numpy().astype("datetime64[ms]"), index=series.index)
     return times.dt.tz_localize("UTC") if kind == "utc" else times
 
@@ -84,6 +86,8 @@ def _events(rows: list[tuple], owner: Assignment, kind: str) -> pd.DataFrame:
     try:
         start, end = stored["start_ms"].astype(float), stored["end_ms"].astype(float)
         counters = {name: stored[name].astype(np.int64) for name in ("boot", "lane", "seq")}
+        if not 0 <= start.min() <= start.max() <= LATEST_MS:
+            raise ValueError("the store never writes such a time")
     except ValueError as error:
         raise GaitclipError(
             f"Events of {owner.participant!r} were edited. Run `gaitclip validate`."

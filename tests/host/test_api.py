@@ -7,7 +7,7 @@ import gaitclip
 from gaitclip.columns import EVENT_TYPES, TABLES, event_columns
 from gaitclip.errors import GaitclipError
 from gaitfw import events
-from support.studies import steps, unix_s
+from support.studies import steps, tamper, unix_s
 
 
 @pytest.fixture
@@ -106,6 +106,17 @@ def test_only_validate_needs_the_keys(made, study):
     shutil.rmtree(made.folder / "keys")
     assert len(study.events()) == 2 and list(study.audit()["action"]) == ["assigned", "activated"]
     assert [finding.flag for finding in study.validate().findings] == ["key_missing"]
+
+
+@pytest.mark.parametrize("value", ["'noon'", 9 * 10**18])
+def test_times_edited_into_nonsense_point_to_validate(made, study, value):
+    clip = made.wear("P1")
+    clip.send(steps(2))
+    clip.sync()
+    tamper(made.folder, f"UPDATE events SET start_ms = {value}; UPDATE syncs SET time_ms = {value}")
+    assert len(study.fleet()) == 1
+    with pytest.raises(GaitclipError, match="gaitclip validate"):
+        study.events()
 
 
 def test_every_field_of_every_event_is_in_the_dictionary():

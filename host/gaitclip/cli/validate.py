@@ -26,7 +26,8 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         summary = {"format": 1, "study": result.study_code, "sound": result.sound}
         findings = [asdict(one) | {"severity": one.severity} for one in result.findings]
-        print(json.dumps(summary | asdict(result.totals) | {"findings": findings}, indent=1))
+        summary |= asdict(result.totals) | {"findings": findings}
+        print(json.dumps(summary, indent=1, default=str))
     else:
         print(result)
     return int(not result.sound or (args.strict and bool(result.findings)))

@@ -17,7 +17,7 @@ class Contact(NamedTuple):
 def contact(connection: sqlite3.Connection, assignment_id: str) -> Contact:
     """The newest status, and counts summed over every boot and every receiver."""
     syncs = connection.execute(
-        "SELECT time_ms, status FROM syncs WHERE assignment = ? ORDER BY time_ms, boot",
+        "SELECT CAST(time_ms AS INTEGER), status FROM syncs WHERE assignment = ? ORDER BY 1, boot",
         (assignment_id,),
     ).fetchall()
     statuses = [json_object(status) for _, status in syncs]
