@@ -1,0 +1,1 @@
+"""Fits step length constants. Every length comes from running the firmware."""
