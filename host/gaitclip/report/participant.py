@@ -1,0 +1,59 @@
+"""Gathers what a participant's page shows."""
+
+from typing import Any
+
+import pandas as pd
+
+from gaitclip.api import Study
+from gaitclip.outcomes import History, weekly_outcomes
+from gaitclip.outcomes.early_warning import FEWEST_BOUTS, FEWEST_DAYS, EarlyWarning
+from gaitclip.report import accuracy, freezing, gait, quality, timeline
+from gaitclip.report.summary import latest_days, summary
+from gaitclip.report.walk_tests import walk_test_section
+from gaitclip.store.assignments import json_object
+
+# Patterns by hour and by dose need more than a week, but should describe the present.
+_PATTERN_DAYS = 28
+
+
+def participant_page(
+    study: Study,
+    history: History,
+    daily: pd.DataFrame,
+    warning: EarlyWarning,
+    devices: pd.DataFrame,
+    findings: pd.DataFrame,
+) -> dict[str, Any]:
+    days = pd.DatetimeIndex(latest_days(daily, _PATTERN_DAYS)["day"])
+    flashed = devices[devices["state"] != "pending"]
+    settings = [json_object(text) for text in (flashed if len(flashed) else devices)["settings"]]
+    used = {*history.events["activity"]["placement"], *history.events["bout"]["placement"]}
+    placements = sorted(used or {str(one.get("placement")) for one in settings})
+    return {
+        "participant": history.participant,
+        "placements": placements,
+        "zones": list(dict.fromkeys(history.clock.zones)),
+        "days": list(daily["day"]),
+        "pattern_days": list(days),
+        "summary": summary(daily),
+        "timelines": timeline.sheets(history, daily),
+        "activities": timeline.legend(history),
+        "freezing": freezing.freezing_section(history, daily, days),
+        "gait_chart": gait.by_day_chart(daily),
+        "setups": history.events["bout"]["setup"].nunique(),
+        "dose": gait.dose_section(history, days),
+        "doses_logged": len(freezing.on_days(history.events["dose"], days)),
+        "warning": warning,
+        "warning_chart": gait.warning_chart(warning),
+        "warning_needs": {"days": FEWEST_DAYS, "bouts": FEWEST_BOUTS},
+        "walk": walk_test_section(history, devices),
+        "cues": freezing.cue_section(history, days),
+        "cueing_on": any(one.get("cue", "off") != "off" for one in settings),
+        "totals": daily[["wear_h", "not_worn_h", "missing_h", "valid_day"]].sum(),
+        "notes": quality.quality_notes(study, history),
+        "findings": findings.to_dict("records"),
+        "devices": quality.device_rows(history, devices),
+        "daily": daily[(daily["wear_h"] > 0) | (daily["not_worn_h"] > 0)].to_dict("records"),
+        "weekly": weekly_outcomes(daily).query("valid_days > 0").to_dict("records"),
+        "accuracy": accuracy.statements(placements, settings),
+    }

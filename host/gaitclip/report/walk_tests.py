@@ -1,0 +1,57 @@
+"""The walk-and-turn tests, each against the baseline that stood when it was taken."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from gaitclip.outcomes.history import History
+from gaitclip.report import drawing
+from gaitclip.report.drawing import COLOURS
+from gaitclip.store.assignments import json_object
+
+_MEASURES = {
+    "total_time_s": "Total time (s)",
+    "total_steps": "Total steps (count)",
+    "turn_time_s": "Turning time (s)",
+    "turn_steps": "Turning steps (count)",
+}
+
+
+def walk_test_section(history: History, devices: pd.DataFrame) -> dict[str, Any]:
+    """`tests` are newest first, and include those that were not completed."""
+    tests = history.events["walk_test"]
+    complete = tests["outcome"].fillna("") == "complete"
+    values = tests[list(_MEASURES)].astype(float).where(complete, axis=0)
+    marked = complete & (tests["comparison"].fillna("") == "baseline")
+    baselines = values[marked].reindex(tests.index, method="ffill")
+    # With no test marked as the baseline, the clip was given one, perhaps from a stopwatch.
+    if not marked.any():
+        installed = dict(zip(devices["assignment"], devices["settings"], strict=True))
+        given = [
+            json_object(installed[one]).get("walk_test_baseline") for one in tests["assignment"]
+        ]
+        baselines = pd.DataFrame([one or {} for one in given], tests.index, list(_MEASURES), float)
+    change = values["total_time_s"] / baselines["total_time_s"].where(lambda time_s: time_s > 0)
+    rows = tests.assign(complete=complete, change_pct=(100 * (change - 1)).mask(marked))
+    done = rows[complete]
+    return {
+        "tests": rows.iloc[::-1].to_dict("records"),
+        "latest": done.iloc[-1] if len(done) else None,
+        "chart": _chart(done, values[complete], baselines[complete]) if len(done) > 1 else None,
+    }
+
+
+def _chart(tests: pd.DataFrame, values: pd.DataFrame, baselines: pd.DataFrame) -> Markup:
+    figure, row = drawing.panels(list(_MEASURES.values()))
+    days = pd.date_range(tests["day"].min(), tests["day"].max())
+    places = (tests["start_local"] - days[0]) / pd.Timedelta(days=1) - 0.5
+    for axes, name in zip(row, _MEASURES, strict=True):
+        axes.step(places, baselines[name], "--", where="post", color=COLOURS["ink"], linewidth=1)
+        axes.plot(places, values[name], "o-", color=COLOURS["gait"], clip_on=False)
+        drawing.steady_limits(axes, np.append(values[name], baselines[name]))
+        drawing.day_axis(axes, days, 3)
+        if name.endswith("steps"):
+            axes.locator_params("y", integer=True, min_n_ticks=1)
+    return drawing.svg(figure, "walk-tests", "Walk-and-turn tests against the baseline")
