@@ -18,14 +18,14 @@ import numpy as np
 from gaitclip.corpus import read_corpus
 from gaitclip.errors import GaitclipError
 from gaitclip.events import Event, describe
-from gaitclip.recording import Label, Recording, Segment
+from gaitclip.recording import Label, Segment
 from gaitclip.virtual.workbench import Workbench
 from gaitfw import BLOCK, RATE_HZ
 
 STEP_TOLERANCE = 2
 TURN_TOLERANCE_S = 0.5
 # The test needs 5 s of standing, and recordings may have less.
-_ADDED_STANDING_S = 6
+_STANDING_S = 6
 _PRESS_AFTER_S = 0.5
 
 _PROGRAM = """
@@ -73,18 +73,17 @@ def reference_steps(labels: Sequence[Label], steps_per_contact: int) -> int:
     return steps_per_contact * (len(times) + filled)
 
 
-def _staged(recording: Recording) -> Segment:
-    """Repeat the first second, as standing before the walk, and fill up the last block."""
-    segment = recording.segments[0]
-    rows = np.concatenate(
-        [
-            np.tile(np.arange(RATE_HZ), _ADDED_STANDING_S),
-            np.arange(segment.end),
-            np.full(2 * BLOCK, -1),
-        ]
-    )
+def _staged(segment: Segment, first_contact_s: float) -> tuple[Segment, float]:
+    """Put the stillest second before the walk, repeated, in place of all that came before it.
+
+    The last sample is repeated too, to fill whole blocks. Also returns how far the walk moved.
+    """
+    starts = range(0, max(1, round(first_contact_s - 1) * RATE_HZ), RATE_HZ // 4)
+    still = min(starts, key=lambda at: float(segment.acc_g[at : at + RATE_HZ].var(axis=0).sum()))
+    standing = np.tile(np.arange(still, still + RATE_HZ), _STANDING_S)
+    rows = np.concatenate([standing, np.arange(still, segment.end), np.full(3 * BLOCK, -1)])
     gyro = None if segment.gyro_dps is None else segment.gyro_dps[rows]
-    return Segment(0, segment.acc_g[rows], gyro)
+    return Segment(0, segment.acc_g[rows], gyro), _STANDING_S - still / RATE_HZ
 
 
 def _summary(name: str, errors: list[float], tolerance: float, walks: int) -> str:
@@ -111,9 +110,12 @@ def check(corpus: Path, datasets: list[str], placement: str, people: list[str]) 
             contacts = [label.start_s for label in recording.labels if label.label == "contact"]
             if len(turns) != 1 or len(contacts) < 2:
                 continue
+            if recording.segments[0].end < max(contacts) * RATE_HZ:
+                lines.append(f"{entry.file}: left out, as a gap would interrupt the test")
+                continue
             settings = entry.settings() | {"walk_test_baseline": baselines.get(entry.person)}
-            press_s = _ADDED_STANDING_S + max(contacts) + _PRESS_AFTER_S
-            run = run_test(bench, _staged(recording), settings, press_s)
+            segment, shift_s = _staged(recording.segments[0], min(contacts))
+            run = run_test(bench, segment, settings, shift_s + max(contacts) + _PRESS_AFTER_S)
             baselines[entry.person] = baselines.get(entry.person) or run.baseline
             (result,) = run.results
             verdicts[result["comparison"] or result["outcome"]] += 1
@@ -131,8 +133,8 @@ def check(corpus: Path, datasets: list[str], placement: str, people: list[str]) 
         raise GaitclipError(f"No recording in {corpus} has labelled contacts and exactly one turn.")
     return [
         *lines,
-        _summary("Steps", step_errors, STEP_TOLERANCE, len(lines)),
-        _summary("Turning time, s", turn_errors, TURN_TOLERANCE_S, len(lines)),
+        _summary("Steps", step_errors, STEP_TOLERANCE, verdicts.total()),
+        _summary("Turning time, s", turn_errors, TURN_TOLERANCE_S, verdicts.total()),
         "Verdicts: " + ", ".join(f"{count} {name}" for name, count in verdicts.most_common()),
     ]
 

@@ -7,7 +7,7 @@ from ulab import numpy as np
 from gaitfw.gait.shoe.movements import COUNTS_PER_DPS, M_S_PER_COUNT, PAIR_S, integral
 
 _RADIANS_PER_COUNT = radians(PAIR_S / COUNTS_PER_DPS)
-_PASSES = 3
+_PASSES = 4
 
 
 def track(acc: np.ndarray, gyro: np.ndarray, shock: np.ndarray) -> tuple:
