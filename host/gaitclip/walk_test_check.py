@@ -1,14 +1,13 @@
 """Run the firmware's walk-and-turn test on labelled out-and-back walks, and compare the results.
 
-A walk is a recording with labelled contacts and exactly one labelled turn, which starts with a
-second of standing. Each person's first complete walk is the baseline for their others.
+A walk is a recording with labelled contacts and exactly one labelled turn, and a second of
+standing before them. Each person's first complete walk is the baseline for their others.
 """
 
 import argparse
 import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -20,7 +19,7 @@ from gaitclip.errors import GaitclipError
 from gaitclip.events import Event, describe
 from gaitclip.recording import Label, Segment
 from gaitclip.virtual.workbench import Workbench
-from gaitfw import BLOCK, RATE_HZ
+from gaitfw import BLOCK, RATE_HZ, events
 
 STEP_TOLERANCE = 2
 TURN_TOLERANCE_S = 0.5
@@ -32,36 +31,27 @@ _PROGRAM = """
 from gaitfw.gait.walk_test import WalkTest
 from gaitfw.pipeline import Pipeline
 from gaitfw.settings import complete
-found, heard = [], []
+found = []
 pipeline = Pipeline(complete(settings), gyro, found.append)
-test = WalkTest(pipeline, heard.append)
+test = WalkTest(pipeline, lambda name: None)
 pipeline.detectors.append(test)
 def process(acc, gyro):
-    if press is not None and pipeline.signals.end + len(acc[0]) > press:
+    if pipeline.signals.end + len(acc[0]) > press:
         test.stop()
     pipeline.process(acc, gyro)
 """
 
 
-@dataclass(frozen=True)
-class Run:
-    """The test's events, the signals that the wearer got, and the baseline that it set, if any."""
-
-    results: list[Event]
-    signals: list[str]
-    baseline: dict[str, float] | None
-
-
-def run_test(
-    bench: Workbench, segment: Segment, settings: Mapping[str, Any], press_s: float | None = None
-) -> Run:
-    """Start a test at the first sample, and press the button again at `press_s`."""
-    press = None if press_s is None else round(press_s * RATE_HZ)
-    bench.run(_PROGRAM, settings=dict(settings), gyro=segment.gyro_dps is not None, press=press)
+def _run(
+    bench: Workbench, segment: Segment, settings: Mapping[str, Any], press_s: float
+) -> tuple[Event, dict[str, float] | None]:
+    """Start a test at the first sample and stop it at `press_s`. Return it and any new baseline."""
+    gyro = segment.gyro_dps is not None
+    bench.run(_PROGRAM, settings=dict(settings), gyro=gyro, press=round(press_s * RATE_HZ))
     bench.map_blocks("process", segment)
-    found, heard, baseline = bench.run("pipeline.close()\nresult = found, heard, test.baseline")
-    described = [describe(tuple(event)) for event in found]
-    return Run([event for event in described if event["type"] == "walk_test"], heard, baseline)
+    found, baseline = bench.run("pipeline.close()\nresult = found, test.baseline")
+    (result,) = (describe(tuple(event)) for event in found if event[0] == events.WALK_TEST)
+    return result, baseline
 
 
 def reference_steps(labels: Sequence[Label], steps_per_contact: int) -> int:
@@ -115,9 +105,9 @@ def check(corpus: Path, datasets: list[str], placement: str, people: list[str]) 
                 continue
             settings = entry.settings() | {"walk_test_baseline": baselines.get(entry.person)}
             segment, shift_s = _staged(recording.segments[0], min(contacts))
-            run = run_test(bench, segment, settings, shift_s + max(contacts) + _PRESS_AFTER_S)
-            baselines[entry.person] = baselines.get(entry.person) or run.baseline
-            (result,) = run.results
+            press_s = shift_s + max(contacts) + _PRESS_AFTER_S
+            result, baseline = _run(bench, segment, settings, press_s)
+            baselines[entry.person] = baselines.get(entry.person) or baseline
             verdicts[result["comparison"] or result["outcome"]] += 1
             line = f"{entry.file}: {result['outcome']}"
             if result["total_steps"] is not None:

@@ -148,7 +148,7 @@ class WalkTest(Detector):
         if self.pipeline.has_gyro:
             expected = self._count(self._start, self._turn_end)
             expected += self._count(self._start, self._turn_start)
-        return self._outcome() == "complete" and len(self._steps) >= 0.9 * expected - _STEP_ERROR
+        return self._outcome() == "complete" and len(self._steps) >= 0.95 * expected - _STEP_ERROR
 
     def _outcome(self) -> str:
         steps = self._steps

@@ -17,7 +17,7 @@ _LOWEST_PEAK_G = 1.3
 _NEIGHBOUR = 80
 _LENGTH_WAIT = 120
 _SAME_STRIKE = 25
-_SMOOTHING = np.ones(5) / 5
+_SMOOTHING = np.ones(15) / 15
 
 
 def stride_length_m(period: int, peak_g: float) -> float:
@@ -29,8 +29,8 @@ class FanPeaks(Strides):
     """Emits a STRIDE at each peak that is higher than the peaks before and after it.
 
     The paper sees two peaks a stride and takes the higher. It names neither its filter nor a
-    threshold: we average 5 samples and ignore peaks under 1.3 g. The rest-to-rest detector still
-    runs, for turns and for the lengths that need it. The delay is up to 1.9 s.
+    threshold: we average 15 samples, which leaves two peaks, and ignore those under 1.3 g. The
+    rest-to-rest detector still runs, for turns and for lengths. The delay is up to 1.9 s.
     """
 
     def __init__(self, pipeline: "Pipeline") -> None:

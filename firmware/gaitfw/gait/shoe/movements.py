@@ -37,6 +37,8 @@ _FADE = 1.06
 # strike, gets one more for each _DOUBT_MG.
 _SETTLE = const(12)
 _DOUBT_MG = const(16)
+# A foot that slides off flat shows little at first, so a movement includes this much more rest.
+_GENTLE_START = const(12)
 _LEAD_IN = const(80)
 _LONGEST = const(250)
 # Means over 0.12 s, and over 0.2 s for an accelerometer alone, which mid-swing fools more easily.
@@ -45,11 +47,11 @@ _WIDE = np.ones(5) / 10
 
 
 class Movements:
-    """Calls `found(start, acc, gyro, from_rest, to_rest)` for each movement of the foot.
+    """Calls `found(start, acc, gyro, rested)` for each movement of the foot.
 
     `start` is a sample count. `acc` and `gyro` (or None) have three rows of pair averages, in
-    counts, that begin and end with 0.08 s of the rests. A movement that finds no rest in 2.5 s is
-    cut there.
+    counts, that begin and end with 0.08 s of the rests. One that finds no rest in 2.5 s is cut
+    there, and neither part is `rested`.
 
     A rest is a valley in the foot's activity that is deep compared with the peaks beside it, so
     one rule serves a brisk walk, a shuffle, and a shank, which never quite stops.
@@ -58,15 +60,15 @@ class Movements:
     def __init__(self, found: "Callable", has_gyro: bool) -> None:
         self._found = found
         self._pairs = np.zeros((6 if has_gyro else 3, _KEPT_PAIRS), dtype=np.int16)
-        self._first = self.start = -1
+        self._first = self._start = -1
 
     def process(self, signals: "Signals", gyro: tuple | None, bias_dps: list) -> None:
-        """Take a block. Afterwards `start` is where the open movement began, or -1."""
+        """Take a block. `_start` is where the open movement began, or -1."""
         index, pairs = signals.index, self._pairs
         acc = _pair(signals.acc, COUNTS_PER_G)
         fresh = self._first < 0
         if fresh:
-            self._first = self._valley_at = self._gyro_from = index
+            self._first = self._ended = self._valley_at = self._gyro_from = index
             self._peak, self._valley = 0.0, 1e6
             pairs[:3, -3:] = acc[:, :3]
         pairs[:, :-_PAIRS] = pairs[:, _PAIRS:]
@@ -95,20 +97,20 @@ class Movements:
         )
 
     def close(self) -> None:
-        if self.start >= 0 and not self._peak:
+        if self._start >= 0 and not self._peak:
             self._report(self._valley_at, True)
-        self._first = self.start = -1
+        self._first = self._start = -1
 
     def _follow(self, levels: np.ndarray, at: int, resting_mg: int) -> None:
         """Walk through 25 frames a second. `peak` is zero unless the foot is moving."""
         peak, valley = self._peak, self._valley
         for level in levels:
-            if self.start >= 0 and at - self.start > _LONGEST:
+            if self._start >= 0 and at - self._start > _LONGEST:
                 self._report(at if peak else self._valley_at, not peak)
                 if peak:
-                    self.start, self._from_rest, peak = at, False, level
+                    self._start, self._from_rest, peak = at, False, level
                     if level < _MOVING_MG:
-                        self.start, peak, valley = -1, 0.0, 1e6
+                        self._start, peak, valley = -1, 0.0, 1e6
             if peak:
                 if level > peak:
                     peak = level
@@ -117,11 +119,11 @@ class Movements:
             elif level < valley:
                 valley, self._valley_at = level, at
             elif level > _MOVING_MG and level > valley * _RISE:
-                if self.start >= 0:
+                if self._start >= 0:
                     self._report(self._valley_at, True)
-                self.start = max(self._valley_at, at - _LEAD_IN, self._first)
+                self._start = max(self._valley_at - _GENTLE_START, at - _LEAD_IN, self._ended)
                 self._from_rest, peak = valley < resting_mg, level
-            elif self.start < 0:
+            elif self._start < 0:
                 valley *= _FADE
             elif at - self._valley_at >= _SETTLE + valley / _DOUBT_MG:
                 self._report(self._valley_at, True)
@@ -129,12 +131,12 @@ class Movements:
         self._peak, self._valley = peak, valley
 
     def _report(self, end: int, to_rest: bool) -> None:
-        start = max(self.start - 4, self._first)
-        self.start = -1
+        start = max(self._start - 4, self._first)
+        self._start, self._ended = -1, end
         if end - start >= 16:
             span = self._pairs[:, (start - self._origin) // 2 : (end + 4 - self._origin) // 2]
             gyro = span[3:] if start >= self._gyro_from else None
-            self._found(start, np.array(span[:3]), gyro, self._from_rest, to_rest)
+            self._found(start, np.array(span[:3]), gyro, self._from_rest and to_rest)
 
 
 def integral(values: np.ndarray) -> np.ndarray:

@@ -67,9 +67,7 @@ class Strides(Detector):
         self._movements.close()
         self._strike = self._emitted = -_LONGEST_PERIOD
 
-    def _judge(
-        self, start: int, acc: np.ndarray, gyro: np.ndarray | None, from_rest: bool, to_rest: bool
-    ) -> None:
+    def _judge(self, start: int, acc: np.ndarray, gyro: np.ndarray | None, rested: bool) -> None:
         change = np.diff(acc, axis=1)
         x, y, z = change * change
         shock = np.concatenate((np.zeros(1), x + y + z))
@@ -81,21 +79,17 @@ class Strides(Detector):
             travelled = length_m > max(_SHORTEST_M, _DIRECTNESS * path_m)
             if travelled or lift_m > _LIFT_M or abs(turn_deg) > _TURN_DEG:
                 found = length_m, swing
-        if to_rest and (gyro is None or not from_rest or self._method == "impulse"):
+        if rested and (gyro is None or self._method == "impulse"):
             found = judge(acc, shock)
-        if not (found and to_rest):
+        if not (found and rested):
             return
         length_m, swing = found
         strike = start + 2 * (swing + np.argmax(shock[swing:])) - 2
         moved = np.linalg.norm(np.mean(acc[:, :4] - acc[:, -4:], axis=1)) / COUNTS_PER_G
-        if strike < max(start, self._strike + _SOONEST) or from_rest and moved > _POSTURE_CHANGE:
+        if strike < max(start, self._strike + _SOONEST) or moved > _POSTURE_CHANGE:
             return
         self._strike = strike
-        reason = None
-        if gyro is None and self._method == "inertial":
-            reason = events.NO_GYRO
-        elif not from_rest:
-            reason = events.NO_FOOT_REST
+        reason = events.NO_GYRO if gyro is None and self._method == "inertial" else None
         self._stride(start, strike, acc, length_m, reason)
 
     def _stride(
