@@ -1,4 +1,4 @@
-"""A synthetic rigid foot with a known path, and a pipeline of just the stride and turn detectors."""
+"""A synthetic rigid foot with a known path, and a pipeline of only strides and turns."""
 
 import numpy as np
 from scipy.spatial.transform import Rotation
