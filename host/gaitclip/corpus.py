@@ -66,7 +66,7 @@ class Entry:
         return _fetch(cached)
 
     def _read(self) -> Recording:
-        return read_recording(self.path, self.placement)
+        return read_recording(self.path, self.placement, nominal_rate_hz=self.rate_hz)
 
 
 def read_corpus(

@@ -1,5 +1,6 @@
 """A recording, at the firmware's rate and in its units."""
 
+import mmap
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -36,6 +37,8 @@ class Segment:
         columns = [self.acc_g[first:last] / REPLAY_ACC_G]
         if self.gyro_dps is not None:
             columns.append(self.gyro_dps[first:last] / REPLAY_GYRO_DPS)
+        for array in (self.acc_g, self.gyro_dps):
+            _release(array)
         return np.rint(np.hstack(columns)).clip(-32767, 32767).astype("<i2", order="C")
 
 
@@ -55,3 +58,11 @@ class Recording:
     @property
     def duration_s(self) -> float:
         return self.segments[-1].end / RATE_HZ if self.segments else 0.0
+
+
+def _release(array: object) -> None:
+    """A long recording maps a file. Give back the pages read so far, or memory would fill."""
+    while isinstance(array, np.ndarray):
+        array = array.base
+    if isinstance(array, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+        array.madvise(mmap.MADV_DONTNEED)

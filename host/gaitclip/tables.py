@@ -15,7 +15,7 @@ MAX_CHARACTERS = 50_000_000
 SEPARATORS = (",", ";", "\t", "|")
 
 _MAX_TITLE_LINES = 200
-_NO_VALUE = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\u2013", "\u2014", "?"}
+NO_VALUE = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\u2013", "\u2014", "?"}
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}([., '\u2019])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -42,6 +42,17 @@ def parse_number(text: str, decimal: str | None) -> float:
     return value
 
 
+def decimal_marks(cells: Sequence[str]) -> set[str]:
+    """The marks that some cell can only be using as a decimal mark."""
+    return {
+        mark
+        for cell in cells
+        if _PLAIN_NUMBER.fullmatch(cell) and not _EITHER_WAY.fullmatch(cell)
+        for mark in ".,"
+        if mark in cell
+    }
+
+
 @dataclass(frozen=True)
 class Row:
     """`cells` has the columns that were asked for; `extra` has the others, by their heading."""
@@ -58,7 +69,7 @@ class Row:
 
     def number(self, column: str) -> float | None:
         text = self.text(column)
-        if text.lower() in _NO_VALUE:
+        if text.lower() in NO_VALUE:
             return None
         try:
             return parse_number(text, self.decimal)
@@ -152,13 +163,7 @@ def _records(
 
 
 def _decimal_mark(cells: list[str], separator: str) -> str | None:
-    marks = {
-        mark
-        for cell in cells
-        if _PLAIN_NUMBER.fullmatch(cell) and not _EITHER_WAY.fullmatch(cell)
-        for mark in ".,"
-        if mark in cell
-    }
+    marks = decimal_marks(cells)
     if len(marks) == 1:
         return marks.pop()
     if not marks and separator == ";" and any("," in cell for cell in cells):

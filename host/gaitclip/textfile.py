@@ -8,7 +8,7 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
@@ -60,11 +60,10 @@ class TextFile:
     def __init__(self, path: File, max_characters: int, encoding: str | None = None) -> None:
         self.path = path
         self.encoding = encoding or "UTF-8"
-        self.ends_with_newline = True
         self._stated_encoding = encoding
         self._max_characters = max_characters
 
-    def batches(self) -> Iterator[list[str]]:
+    def batches(self) -> Generator[list[str], None, None]:
         """Yield the lines, without their ends, about a megabyte at a time."""
         try:
             with ExitStack() as stack:
@@ -131,7 +130,6 @@ class TextFile:
             if lines:
                 yield lines
         if rest:
-            self.ends_with_newline = False
             yield [rest]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from gaitclip.readers.spool import CHUNK_ROWS, Spool
+from gaitclip.readers.spool import CHUNK_ROWS, SAMPLE, Spool
 from gaitfw import RATE_HZ
 
 # A Kaiser-windowed sinc this wide is flat to 37 Hz, and 60 dB down from 53 Hz.
@@ -67,6 +67,29 @@ class Stream:
             if stop > start:
                 yield resample(times, rows["xyz"], start, stop)
             first, start = last, max(start, stop)
+
+    def plus(self, other: "Stream") -> "Stream":
+        """This stream with the other's values added, at this one's times."""
+        whole = Run(0, len(other.rows), -math.inf, math.inf)
+        total = Spool(SAMPLE)
+        for _, rows in self.rows.chunks():
+            first, last = (other._row_at(whole, time_s) for time_s in rows["time"][[0, -1]])
+            near = other.rows.read(first, last + 2)
+            for axis in range(3):
+                rows["xyz"][:, axis] += np.interp(rows["time"], near["time"], near["xyz"][:, axis])
+            total.append(rows)
+        return Stream(total, self.rate_hz)
+
+    def within(self, limit: float) -> tuple["Stream", int]:
+        """The rows with no value beyond `limit`, and the line of the first other row, or 0."""
+        kept = Spool(SAMPLE)
+        first_line = 0
+        for _, rows in self.rows.chunks():
+            beyond = (np.abs(rows["xyz"]) > limit).any(axis=1)
+            if beyond.any() and not first_line:
+                first_line = int(rows["line"][beyond][0])
+            kept.append(rows[~beyond])
+        return Stream(kept, self.rate_hz), first_line
 
     def _row_at(self, run: Run, time_s: float) -> int:
         low, high = run.first, run.last

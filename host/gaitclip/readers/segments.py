@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from gaitclip.errors import GaitclipError
 from gaitclip.readers.resample import Run, Stream
 from gaitclip.readers.spool import Spool
 from gaitclip.recording import Segment
@@ -13,6 +14,8 @@ from gaitfw import RATE_HZ
 
 # A gyro that misses more of the recording than this is left out, so that no movement is lost.
 _MIN_GYRO_COVERAGE = 0.95
+_MIN_MEAN_SPAN = RATE_HZ // 5
+_WORRYING_MISSING_SHARE = 0.1
 _GAPS_LISTED = 5
 
 
@@ -24,13 +27,17 @@ class _Span:
 
 
 def build_segments(
-    acc: Stream, gyro: Stream | None, scales: tuple[float, float], max_gap_s: float
+    acc: Stream, gyro: Stream | None, scales: tuple[float, float], origin_s: float, max_gap_s: float
 ) -> tuple[list[Segment], list[str]]:
     """`scales` turn the two streams' values into g and deg/s. Also return notes for the user."""
     notes = []
     runs, missing = acc.runs(max_gap_s)
-    origin_s = runs[0].start_s
     spans = _spans(runs, origin_s, 0)
+    if _length(spans) < len(spans) * _MIN_MEAN_SPAN and len(spans) > 1 or not spans:
+        raise GaitclipError(
+            f"its samples come in {len(runs):,} scraps between gaps over {max_gap_s:g} s. If the "
+            "times are wrong and the samples evenly spaced, give --time-column none and --rate-hz."
+        )
     if gyro:
         shared = _shared(spans, _spans(gyro.runs(max_gap_s)[0], origin_s, max_gap_s / 2))
         coverage = _length(shared) / _length(spans)
@@ -45,7 +52,10 @@ def build_segments(
         Segment(*parts) for parts in zip((s.start for s in spans), acc_g, gyro_dps, strict=True)
     ]
     if missing:
-        notes.append(f"{missing:,} dropped samples interpolated, in gaps up to {max_gap_s:g} s")
+        level = "Warning: " if missing > _WORRYING_MISSING_SHARE * len(acc.rows) else ""
+        notes.append(
+            f"{level}{missing:,} dropped samples interpolated, in gaps up to {max_gap_s:g} s"
+        )
     return segments, notes + _gap_notes(segments)
 
 

@@ -12,7 +12,7 @@ CHUNK_ROWS = 32768
 
 _MEMORY_BYTES = 8_000_000
 
-SAMPLE = np.dtype([("time", "f8"), ("xyz", "f4", 3)])
+SAMPLE = np.dtype([("time", "f8"), ("xyz", "f4", 3), ("line", "u4")])
 
 
 class Spool:

@@ -37,7 +37,7 @@ def measures(tallies: Iterable[tuple[str, Tally]]) -> Measures:
         "fog_delay_s": median(total.delays_s) if total.delays_s else None,
         "healthy_h": counts["healthy_s"] / 3600,
         "fog_false_alarms_per_h": ratio("false_alarms", "healthy_s", 3600),
-        "festinations_per_h": ratio("festinations", "healthy_s", 3600),
+        "festinations_per_h": ratio("festinations", "festination_watched_s", 3600),
         "contacts": int(counts["contacts"]),
         "contact_f1": 2 * counts["contacts_matched"] / contacts if contacts else None,
         "contact_recall": ratio("contacts_matched", "contacts"),

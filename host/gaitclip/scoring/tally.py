@@ -84,8 +84,11 @@ def _freezing(tally: Tally, truth: _Labels, found: _Events) -> None:
 
 def _healthy(tally: Tally, truth: _Labels, found: _Events) -> None:
     if spans := _merged(_spans(truth["no_fog"])):
+        healthy_s = sum(end - start for start, end in spans)
+        watched = found["festination"] or not _unavailable(found, "festination")
         tally.add(
-            healthy_s=sum(end - start for start, end in spans),
+            healthy_s=healthy_s,
+            festination_watched_s=healthy_s if watched else 0,
             false_alarms=sum(_overlaps(span, spans) for span in _event_spans(found["fog"])),
             festinations=sum(_overlaps(span, spans) for span in _event_spans(found["festination"])),
         )
@@ -145,7 +148,7 @@ def _strides(tally: Tally, truth: _Labels, found: _Events) -> None:
 
 
 def _turns(tally: Tally, truth: _Labels, found: _Events) -> None:
-    if any(event["measure"].startswith("turn") for event in found["unavailable"]):
+    if _unavailable(found, "turn"):
         return
     reported, labelled = _event_spans(found["turn"]), _spans(truth["turn"])
     for label, span in zip(truth["turn"], labelled, strict=True):
@@ -167,6 +170,10 @@ def _activity(tally: Tally, truth: _Labels, found: _Events) -> None:
             tally.add(activity_cells=labelled.sum(), activity_right_cells=right)
             if name in ACTIVITIES:
                 tally.add(**{f"{name}_cells": labelled.sum(), f"{name}_right_cells": right})
+
+
+def _unavailable(found: _Events, measure: str) -> bool:
+    return any(event["measure"] == measure for event in found["unavailable"])
 
 
 def _spans(labels: list[Label]) -> list[_Span]:
