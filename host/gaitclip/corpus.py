@@ -17,6 +17,8 @@ from gaitclip.settings import Settings, checked
 from gaitclip.tables import Row, read_table
 
 CACHE_VARIABLE = "GAITCLIP_RECORDING_CACHE"
+# Public sets of healthy people. Some copies lack the `no_fog` label that would say so.
+HEALTHY_DATASETS = ("hapt", "voisard")
 
 _CACHE_FORMAT = 1
 _COLUMNS = {

@@ -6,13 +6,14 @@ import numpy as np
 
 G = 9.80665
 RAD = np.pi / 180
+STILL = np.array([0.2, 0.93, -0.3])
 START = datetime(2024, 3, 1, 23, 59, 55)
 
 
 def acc_g(t):
     phase = 2 * np.pi * 1.8 * np.asarray(t)
-    return np.stack(
-        [0.2 + 0.1 * np.sin(phase / 2), 0.93 + 0.3 * np.sin(phase), -0.3 + 0.15 * np.cos(phase)], -1
+    return STILL + np.stack(
+        [0.1 * np.sin(phase / 2), 0.3 * np.sin(phase), 0.15 * np.cos(phase)], -1
     )
 
 

@@ -12,7 +12,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import track
 
-from gaitclip.corpus import CACHE_VARIABLE, read_corpus
+from gaitclip.corpus import CACHE_VARIABLE, HEALTHY_DATASETS, read_corpus
 from gaitclip.errors import GaitclipError
 from gaitclip.evaluation.methods import COMPARABLE, list_methods
 from gaitclip.evaluation.runs import Plan, core_count, run_plan
@@ -50,6 +50,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"try these values, or all, of one of: {', '.join(COMPARABLE)}",
     )
     add("--models", type=Path, metavar="DIR", help="use these models in place of the shipped ones")
+    add(
+        "--healthy",
+        type=_names,
+        default=HEALTHY_DATASETS,
+        metavar="A,B",
+        help=f"data sets to take as no_fog throughout (default: {','.join(HEALTHY_DATASETS)})",
+    )
     add("--no-gyro", action="store_true", help="use the accelerometer alone")
     add(
         "--rotate",
@@ -86,7 +93,8 @@ def run(args: argparse.Namespace) -> int:
         os.environ[CACHE_VARIABLE] = args.cache
     entries = read_corpus(args.corpus, args.dataset, args.placement, args.person)
     fixed = parse_assignments(args.set) | ({"use_gyro": False} if args.no_gyro else {})
-    plan = Plan(list_methods(fixed, args.compare, entries), read_models(args.models), args.rotate)
+    methods = list_methods(fixed, args.compare, entries)
+    plan = Plan(methods, read_models(args.models), args.rotate, tuple(args.healthy))
     trained = trained_on(args.models)
     if args.json not in (None, "-"):
         Path(args.json).parent.mkdir(parents=True, exist_ok=True)

@@ -16,7 +16,7 @@ from gaitclip.corpus import Entry
 from gaitclip.errors import GaitclipError
 from gaitclip.evaluation.methods import Method
 from gaitclip.events import Event
-from gaitclip.recording import Recording, Segment
+from gaitclip.recording import Label, Recording, Segment
 from gaitclip.replay import Replayer
 from gaitclip.scoring import Tally, score
 
@@ -26,6 +26,7 @@ class Plan:
     methods: list[Method]
     models: dict[str, bytes] = field(default_factory=dict)
     rotation_seed: int | None = None
+    healthy_datasets: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,9 @@ class _Worker:
         try:
             recording = entry.load()
             warnings += [note for note in recording.notes if note.startswith("Warning")]
+            if entry.dataset in self._plan.healthy_datasets:
+                everything = Label("no_fog", 0, recording.duration_s)
+                recording = replace(recording, labels=[*recording.labels, everything])
             if not recording.labels:
                 warnings.append("Warning: no labels, so nothing to score")
             for method in self._plan.methods:

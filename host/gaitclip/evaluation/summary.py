@@ -63,9 +63,10 @@ def summarise(plan: Plan, outcomes: Sequence[Outcome], trained: Trained) -> dict
 def _row(method: Method, outcomes: list[Outcome], trained: Trained) -> dict[str, Any]:
     tallies = [(outcome.entry.person, outcome.tallies[method.name]) for outcome in outcomes]
     people = {person for person, _ in tallies}
+    foot = on_foot(outcomes[0].entry.settings())
     seen = {
         "activity" if name.startswith("activity") else "freezing"
         for name, fitted in trained.items()
-        if fitted is None or fitted & people
+        if not name.endswith("_belt" if foot else "_foot") and (fitted is None or fitted & people)
     }
     return {"method": method.name, "training_set": sorted(seen), "measures": measures(tallies)}

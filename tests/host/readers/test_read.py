@@ -8,11 +8,10 @@ from hypothesis import strategies as st
 
 from gaitclip.errors import GaitclipError
 from gaitclip.readers import read_recording, spool
-from support.exports import RAD, G, assert_is_the_walk, export, plain, xyz
+from support.exports import RAD, STILL, G, assert_is_the_walk, export, plain, xyz
 
 WALK = plain()
 HEAD, *ROWS = WALK.splitlines(keepends=True)
-STILL = (0.2, 0.93, -0.3)
 
 
 def warnings(recording):

@@ -5,13 +5,16 @@ import pytest
 
 from gaitclip.errors import GaitclipError
 from gaitclip.readers import read_recording
-from support.exports import RAD, G, assert_is_the_walk, export, stamp, xyz
+from support.exports import RAD, STILL, G, assert_is_the_walk, export, stamp, xyz
 
 TAB = "\t"
 
 
 def axes(pattern, separator=","):
     return separator.join(pattern.replace("*", axis) for axis in "XYZ")
+
+
+XSENS = f"PacketCounter\tSampleTimeFine\t{axes('Acc_*', TAB)}\t{axes('Gyr_*', TAB)}\n"
 
 
 def timed(t, values):
@@ -60,40 +63,44 @@ WITH_GYRO = {
         "sep=,\nDeviceTag:,Dot 1\nOutputRate:,60Hz\nStartTime: ,2024-03-01_10:00:00_123\n\n"
         f"PacketCounter,SampleTimeFine,{axes('Euler_*')},{axes('Acc_*')},{axes('Gyr_*')},\n",
         lambda n, t, a, w: (
-            f"{n}, {(2**32 - 3e6 + t * 1e6) % 2**32:.0f}, 1, 2, 3, {xyz(a * G, ', ')}, {xyz(w, ', ')}, "
+            f"{n}, {(2**32 - 3e6 + t * 1e6) % 2**32:.0f}, 1, 2, 3, "
+            f"{xyz(a * G, ', ')}, {xyz(w, ', ')}, "
         ),
         60,
     ),
     "xsens mti": (
-        f"// MT Manager version: 4\nPacketCounter\tSampleTimeFine\t{axes('Acc_*', TAB)}\t{axes('Gyr_*', TAB)}\n",
+        f"// MT Manager version: 4\n{XSENS}",
         lambda n, t, a, w: f"{n}\t{t * 1e4:.0f}\t{xyz(a * G, TAB)}\t{xyz(w * RAD, TAB)}",
         400,
     ),
     "xsens with a wrapping counter": (
-        f"// Update Rate: 75.0Hz\nPacketCounter\tSampleTimeFine\t{axes('Acc_*', TAB)}\t{axes('Gyr_*', TAB)}\n",
+        f"// Update Rate: 75.0Hz\n{XSENS}",
         lambda n, t, a, w: f"{(65300 + n) % 65536:05d}\t\t{xyz(a * G, TAB)}\t{xyz(w * RAD, TAB)}",
         75,
     ),
     "physics toolbox": (
         "# Target Sample Rate: 100 Hz\ntime;gFx;gFy;gFz;ax;ay;az;wx;wy;wz;\n",
         lambda n, t, a, w: (
-            f"{stamp(t, '%H:%M:%S:%f')};{xyz(a, ';')};{xyz((a - (0.2, 0.93, -0.3)) * G, ';')};{xyz(w * RAD, ';')};".replace(
-                ".", ","
-            ).replace("-", "\u2212")
+            f"{stamp(t, '%H:%M:%S:%f')};{xyz(a, ';')};"
+            f"{xyz((a - STILL) * G, ';')};{xyz(w * RAD, ';')};".replace(".", ",").replace(
+                "-", "\u2212"
+            )
         ),
         100,
     ),
     "sensorlog": (
-        f"loggingTime(txt),loggingSample(N),accelerometerTimestamp_sinceReboot(s),{axes('accelerometerAcceleration*(G)')},"
-        f"gyroTimestamp_sinceReboot(s),{axes('gyroRotation*(rad/s)')},{axes('motionUserAcceleration*(G)')}\n",
+        f"loggingTime(txt),loggingSample(N),accelerometerTimestamp_sinceReboot(s),"
+        f"{axes('accelerometerAcceleration*(G)')},gyroTimestamp_sinceReboot(s),"
+        f"{axes('gyroRotation*(rad/s)')},{axes('motionUserAcceleration*(G)')}\n",
         lambda n, t, a, w: (
-            f"{stamp(t + n % 3 / 200, '%Y-%m-%d %H:%M:%S.%f +0100')},{n},{900 + t:.5f},{xyz(a)},{900 + t:.5f},{xyz(w * RAD)},{xyz(a - (0.2, 0.93, -0.3))}"
+            f"{stamp(t + n % 3 / 200, '%Y-%m-%d %H:%M:%S.%f +0100')},{n},"
+            f"{900 + t:.5f},{xyz(a)},{900 + t:.5f},{xyz(w * RAD)},{xyz(a - STILL)}"
         ),
         50,
     ),
     "core motion": (
         f",{axes('gravity.*')},{axes('rotationRate.*')},{axes('userAcceleration.*')},timestamp\n",
-        lambda n, t, a, w: f"{n},0.2,0.93,-0.3,{xyz(w * RAD)},{xyz(a - (0.2, 0.93, -0.3))},{t:.3f}",
+        lambda n, t, a, w: f"{n},0.2,0.93,-0.3,{xyz(w * RAD)},{xyz(a - STILL)},{t:.3f}",
         50,
     ),
     "x-io": (
@@ -121,9 +128,11 @@ WITH_GYRO = {
         148.1481,
     ),
     "witmotion": (
-        f"Time,Device name,Chip Time(),{axes('Acceleration *(g)')},{axes('Angular velocity *(°/s)')},{axes('Angle *(°)')}\n",
+        f"Time,Device name,Chip Time(),{axes('Acceleration *(g)')},"
+        f"{axes('Angular velocity *(°/s)')},{axes('Angle *(°)')}\n",
         lambda n, t, a, w: (
-            f"\t{stamp(n // 4 * 0.08, '%H:%M:%S.%f')},WT901(d1:aa),{stamp(t, '%Y-%m-%d %H:%M:%S:%f')},{xyz(a)},{xyz(w)},1,2,3"
+            f"\t{stamp(n // 4 * 0.08, '%H:%M:%S.%f')},WT901(d1:aa),"
+            f"{stamp(t, '%Y-%m-%d %H:%M:%S:%f')},{xyz(a)},{xyz(w)},1,2,3"
         ),
         50,
     ),
@@ -162,7 +171,8 @@ WITH_GYRO = {
         100,
     ),
     "ros": (
-        f"%time,field.header.seq,{axes('field.angular_velocity.*')},{axes('field.linear_acceleration.*')}\n",
+        f"%time,field.header.seq,{axes('field.angular_velocity.*')},"
+        f"{axes('field.linear_acceleration.*')}\n",
         lambda n, t, a, w: f"{1.7e18 + t * 1e9:.0f},{n},{xyz(w * RAD)},{xyz(a * G)}",
         200,
     ),
@@ -170,7 +180,8 @@ WITH_GYRO = {
 
 WITHOUT_GYRO = {
     "actigraph": (
-        "--- ActiGraph GT3X+ date format M/d/yyyy at 30 Hz  Filter Normal ---,,\nStart Time 11:27:00,,\n"
+        "--- ActiGraph GT3X+ date format M/d/yyyy at 30 Hz  Filter Normal ---,,\n"
+        "Start Time 11:27:00,,\n"
         f"-----,,\n{axes('Accelerometer *')}\n",
         lambda n, t, a, w: xyz(a),
         30,
