@@ -46,3 +46,7 @@ class Wearer:
         self.send()
         with Study(self.clip.study.folder) as study:
             return load_history(study, self.participant)
+
+    def walk_test(self, time, seconds, comparison):
+        fields = ("complete", round(seconds * 100), 24, 300, 5, round(12_000 / seconds), comparison)
+        return self.lasting(events.WALK_TEST, time, seconds, *fields)

@@ -147,12 +147,13 @@ class _Life:
     def _walk(self, benefit: float) -> None:
         draw, start = self.random, self._now
         steps = 2 * (3 + min(600, round(draw.lognormvariate(2.5, 1.1))))
-        period = round(57 / self._form**0.4 * draw.gauss(1, 0.06))
+        period = 57 / self._form**0.4 / (1 + 0.03 * benefit) * draw.gauss(1, 0.06)
         length_mm = round(460 * self._form * (1 + 0.22 * benefit) * draw.gauss(1, 0.1))
-        end = start + (steps - 1) * period
+        end = start + round((steps - 1) * period)
         each = 2 if self._on_foot else 1
         code = events.STRIDE if self._on_foot else events.STEP
-        for at in range(start, end + 1, each * period):
+        for step in range(0, steps, each):
+            at = start + round(step * period)
             self._made.append((code, at, each * (length_mm + draw.randint(-40, 40))))
         gait = (round(600 * RATE_HZ / period), round(length_mm * RATE_HZ / period), length_mm)
         self._made.append((events.BOUT, start, end, steps, *gait, 45, 30))

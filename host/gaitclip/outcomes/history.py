@@ -11,6 +11,7 @@ import pandas as pd
 from gaitclip.outcomes.clock import Calendar, WallClock, unix_s
 from gaitclip.outcomes.spans import Spans
 from gaitclip.store.assignments import json_object
+from gaitfw.events import CONTEXT_LANE
 
 if TYPE_CHECKING:
     from gaitclip.api import Study
@@ -21,9 +22,7 @@ NOT_WORN = "not_worn"
 _PREFERENCE = ("belt", "shoe", "ankle", "pocket")
 # What both of two clips would report. Doses, cues and tests happen on one clip alone.
 _OBSERVED = ("bout", "fog", "fog_onset", "turn", "festination")
-_OTHER = ("activity", "dose", "cue", "walk_test", "unavailable", "boot", "settings")
-# The event type behind each name that the firmware gives to a missing measure.
-_MEASURES = {"turns": "turn", "freezing": "fog"}
+_OTHER = ("activity", "dose", "cue", "walk_test", "unavailable", "boot", "settings", "loss")
 # Presses of the dose button this close are one dose, whether repeated or on a second clip.
 _SAME_DOSE_S = 300
 # A freeze often stops a turn short or delays its start, so the two need not quite overlap.
@@ -48,10 +47,10 @@ _GAIT_SETTINGS = (
 class History:
     """`events` has a frame for each type, as from `Study.events` plus `start_s` and `end_s`.
 
-    Bouts also have `stride_length_m`, and a `setup` that is equal where their lengths were
-    measured alike. Freezes have `in_turn`, which is missing where turns were not measured.
+    Bouts also have `stride_length_m`. They and walk tests have a `setup`: the settings that
+    shaped them, as JSON. Freezes have `in_turn`, which is missing where turns were not measured.
     `states` holds the time under each activity label; time under none is missing data.
-    `unavailable` holds the worn time in which a measure was missing.
+    `unavailable` holds the worn time in which a measure, named by its event type, was missing.
     """
 
     participant: str
@@ -82,10 +81,10 @@ class History:
 def load_history(study: "Study", participant: str) -> History:
     """Read what the outcomes need. Steps are not read: a full journal may have given them up."""
     events = {kind: _read(study, participant, kind) for kind in (*_OBSERVED, *_OTHER)}
-    events["bout"] = events["bout"].assign(
-        stride_length_m=2 * events["bout"]["step_length_m"],
-        setup=_setups(events["bout"], study.audit(participant), events["settings"]),
-    )
+    audit = study.audit(participant)
+    for kind, names in (("bout", _GAIT_SETTINGS), ("walk_test", ("walk_test_baseline",))):
+        events[kind]["setup"] = _in_force(events[kind], audit, events["settings"], names)
+    events["bout"]["stride_length_m"] = 2 * events["bout"]["step_length_m"]
     events, states, worn, unavailable = _one_clip_at_a_time(events)
     doses = events["dose"]
     events["dose"] = doses[~(doses["start_s"].diff() < _SAME_DOSE_S)]
@@ -163,9 +162,10 @@ def _unavailable(own: dict[str, pd.DataFrame]) -> dict[str, Spans]:
     found: dict[str, Spans] = defaultdict(Spans)
     for measure, rows in own["unavailable"].groupby("measure"):
         ends = restarts[np.searchsorted(restarts, rows["start_s"] + _START_UP_S)]
-        found[_MEASURES.get(str(measure), str(measure))] |= Spans(
-            rows["start_s"] - _START_UP_S, ends
-        )
+        found[str(measure)] = Spans(rows["start_s"] - _START_UP_S, ends)
+    # A full journal may have given up the notice itself. Then only a turn shows that turns work.
+    if own["turn"].empty and (own["loss"]["loss_lane"] == CONTEXT_LANE).any():
+        found["turn"] = Spans([-np.inf], [np.inf])
     return found
 
 
@@ -189,9 +189,11 @@ def _clock(events: dict[str, pd.DataFrame], newest_zone: str) -> WallClock:
     return WallClock(list(changes["timezone"]) or [newest_zone], changes["start_s"].iloc[1:])
 
 
-def _setups(bouts: pd.DataFrame, audit: pd.DataFrame, applied: pd.DataFrame) -> pd.Series:
-    """For each bout, the settings that shaped its figures, as text."""
-    setups = pd.Series("", bouts.index, object)
+def _in_force(
+    events: pd.DataFrame, audit: pd.DataFrame, applied: pd.DataFrame, names: tuple[str, ...]
+) -> pd.Series:
+    """For each event, the named settings that its device had then, as JSON."""
+    found = pd.Series("{}", events.index, object)
     seen = set()
     for assignment, time_s, detail in zip(
         audit["assignment"], unix_s(audit["time_utc"]), audit["detail"], strict=True
@@ -204,6 +206,6 @@ def _setups(bouts: pd.DataFrame, audit: pd.DataFrame, applied: pd.DataFrame) -> 
         since = own["start_s"][own["revision"] == settings.get("revision", -1)]
         from_s = -np.inf if assignment not in seen else since.min() if len(since) else time_s
         seen.add(assignment)
-        shaped = (bouts["assignment"] == assignment) & (bouts["start_s"] >= from_s)
-        setups[shaped] = json.dumps([settings.get(key) for key in _GAIT_SETTINGS], sort_keys=True)
-    return setups
+        shaped = (events["assignment"] == assignment) & (events["start_s"] >= from_s)
+        found[shaped] = json.dumps({name: settings.get(name) for name in names}, sort_keys=True)
+    return found

@@ -60,13 +60,13 @@ def _strip(history: History, daily: pd.DataFrame, now: datetime) -> list[dict[st
     """Daytime wear on each of the last days, up to the participant's today."""
     today = history.clock.local([now.timestamp()])[0].normalize()
     days = pd.date_range(end=today, periods=_STRIP_DAYS, name="day")
-    recent = daily.set_index("day")[["valid_day", "daytime_wear_h", "wear_h", "not_worn_h"]]
-    recent = recent.astype(float).reindex(days, fill_value=0)
-    return (
-        recent.assign(
-            has_data=recent["wear_h"] + recent["not_worn_h"] > 0,
-            share_pct=100 * recent["daytime_wear_h"] / (DAYTIME_HOURS[1] - DAYTIME_HOURS[0]),
-        )
-        .reset_index()
-        .to_dict("records")
+    daytime_s = (DAYTIME_HOURS[1] - DAYTIME_HOURS[0]) * 3600
+    worn_s, off_s = (
+        history.calendar.by_day(spans, *DAYTIME_HOURS) for spans in (history.worn, history.not_worn)
     )
+    shares = {
+        "worn_pct": 100 * worn_s / daytime_s,
+        "recorded_pct": 100 * (worn_s + off_s) / daytime_s,
+    }
+    recent = daily.set_index("day")[["valid_day", "daytime_wear_h"]].assign(**shares)
+    return recent.astype(float).reindex(days, fill_value=0).reset_index().to_dict("records")

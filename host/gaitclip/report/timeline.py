@@ -1,12 +1,13 @@
 """A row for each day: what the wearer did, when data are missing, and each freeze and dose."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.markers import CARETDOWN, TICKUP
 
 from gaitclip.outcomes.clock import SLICE_S
 from gaitclip.outcomes.history import NOT_WORN, History
@@ -17,10 +18,16 @@ from gaitclip.report.drawing import COLOURS
 _DAYS_A_CHART = 14
 _COLUMN_MIN = 10
 _COLUMNS = 24 * 60 // _COLUMN_MIN
-_STACK = ("walking", "standing", "still", "sitting", "lying", "other", NOT_WORN)
+_NAMED = ("walking", "standing", "still", "sitting", "lying")
+_STACK = (*_NAMED, "other", NOT_WORN)
 _MISSING = "missing"
 # Rows are 1 apart, downwards. The strip above each band is for freezes and doses.
-_BAND_TOP, _BAND_BOTTOM = -0.12, 0.45
+_BAND_TOP, _BAND_BOTTOM = -0.14, 0.42
+_MARKS: dict[str, dict[str, Any]] = {
+    "fog": {"marker": TICKUP, "color": COLOURS["freeze"], "markeredgewidth": 1.1},
+    "dose": {"marker": CARETDOWN, "color": "black", "markeredgewidth": 0},
+}
+_CLOSE_UP_S = 3 * 3600
 
 
 class Sheet(NamedTuple):
@@ -30,9 +37,8 @@ class Sheet(NamedTuple):
 
 def legend(history: History) -> list[tuple[str, str]]:
     """The colour's name and the text for each activity that occurs."""
-    shown = [(name, name.capitalize()) for name in _STACK[:-2] if name in history.states]
-    others = [wording.words(label) for label in sorted(history.states.keys() - set(_STACK[:-2]))]
-    others = [label for label in others if label != wording.words(NOT_WORN)]
+    shown = [(name, name.capitalize()) for name in _NAMED if name in history.states]
+    others = sorted(map(wording.words, history.states.keys() - {*_NAMED, NOT_WORN}))
     return shown + ([("other", f"Other ({', '.join(others)})")] if others else [])
 
 
@@ -48,15 +54,52 @@ def sheets(history: History, daily: pd.DataFrame) -> list[Sheet]:
     return found
 
 
+def close_up(history: History) -> Markup | None:
+    """The whole record to the second, if it is too short to show up on a row of 24 hours."""
+    recorded = history.worn | history.not_worn
+    if not recorded or recorded.ends_s[-1] - recorded.starts_s[0] > _CLOSE_UP_S:
+        return None
+    zero_s, length_s = recorded.starts_s[0], recorded.ends_s[-1] - recorded.starts_s[0]
+    unit_s, unit = (1, "s") if length_s < 600 else (60, "min")
+    figure = drawing.canvas(1.15, left=0.95, right=1.65, top=0.05, bottom=0.45)
+    axes = figure.subplots()
+    bars = _stacked(history) | {_MISSING: Spans([zero_s], [zero_s + length_s]) - recorded}
+    for state, spans in (bars | {"freeze": history.frozen}).items():
+        places = np.column_stack([spans.starts_s - zero_s, spans.ends_s - spans.starts_s]) / unit_s
+        axes.broken_barh(list(places), (1, 0.4) if state == "freeze" else (0, 1), **_fill(state))
+    doses = (history.events["dose"]["start_s"] - zero_s) / unit_s
+    axes.plot(doses, np.ones(len(doses)), linestyle="none", markersize=7, **_MARKS["dose"])
+    start = history.clock.local([zero_s])[0]
+    axes.set(xlim=(0, length_s / unit_s), ylim=(-0.1, 1.5), yticks=[0.5], yticklabels=["Close-up"])
+    axes.set_xlabel(f"Time from {start:%H:%M:%S} ({unit})")
+    axes.spines["left"].set_visible(False)
+    axes.tick_params(left=False)
+    return drawing.svg(figure, "close-up", "Activity, freezes and doses over the short record")
+
+
+def _stacked(history: History) -> dict[str, Spans]:
+    spans = {name: Spans() for name in _STACK}
+    for label, own in history.states.items():
+        spans[label if label in spans else "other"] |= own
+    return spans
+
+
+def _fill(state: str) -> dict[str, Any]:
+    return {
+        "facecolor": COLOURS.get(state, "white"),
+        "edgecolor": COLOURS["hatch"],
+        "linewidth": 0,
+        "hatch": {NOT_WORN: "...", _MISSING: "//////"}.get(state),
+        "gid": state,
+    }
+
+
 def _shares(history: History) -> pd.DataFrame:
     """Each state's share of each column of each day. Shares keep a brief walk or gap visible.
 
     The hour that a clock change repeats is averaged, and the one that it skips stays empty.
     """
-    calendar = history.calendar
-    spans = {name: Spans() for name in _STACK}
-    for label, own in history.states.items():
-        spans[label if label in spans else "other"] |= own
+    calendar, spans = history.calendar, _stacked(history)
     shares = pd.DataFrame({name: calendar.seconds(own) / SLICE_S for name, own in spans.items()})
     shares[_MISSING] = (1 - shares.sum(axis=1)).clip(lower=0)
     return shares.groupby([calendar.slices["day"], calendar.slices["minute"] // _COLUMN_MIN]).mean()
@@ -64,7 +107,7 @@ def _shares(history: History) -> pd.DataFrame:
 
 def _chart(history: History, rows: pd.DataFrame, shares: pd.DataFrame, name: str) -> Markup:
     days = rows.index
-    figure = drawing.canvas(0.8 + 0.31 * len(days), left=0.95, right=1.65, top=0.35, bottom=0.45)
+    figure = drawing.canvas(0.7 + 0.34 * len(days), left=0.95, right=1.65, top=0.25, bottom=0.45)
     axes = figure.subplots()
     grid = shares.reindex(pd.MultiIndex.from_product([days, range(_COLUMNS)]), fill_value=0)
     floor = np.zeros((len(days), _COLUMNS))
@@ -72,15 +115,11 @@ def _chart(history: History, rows: pd.DataFrame, shares: pd.DataFrame, name: str
         ceiling = floor + grid[state].to_numpy().reshape(floor.shape)
         _band(axes, state, floor, ceiling)
         floor = ceiling
-    marks = {
-        "fog": {"marker": "|", "color": COLOURS["freeze"], "markersize": 6, "markeredgewidth": 1.1},
-        "dose": {"marker": "v", "color": "black", "markersize": 6, "markeredgecolor": "white"},
-    }
-    for kind, look in marks.items():
+    for kind, look in _MARKS.items():
         events = history.events[kind][history.events[kind]["day"].isin(days)]
         hours = (events["start_local"] - events["day"]) / pd.Timedelta(hours=1)
-        heights = days.get_indexer(events["day"]) + _BAND_TOP - 0.17
-        axes.plot(hours, heights, linestyle="none", gid=kind, clip_on=len(events) == 0, **look)
+        heights = days.get_indexer(events["day"]) + _BAND_TOP
+        axes.plot(hours, heights, linestyle="none", markersize=6, gid=kind, **look)
     _label(axes, rows)
     description = f"Activity, freezes and doses by time of day, {wording.dates(days)}"
     return drawing.svg(figure, name, description)
@@ -98,15 +137,7 @@ def _band(axes: Axes, state: str, floor: np.ndarray, ceiling: np.ndarray) -> Non
         heights = np.append(low, high[::-1]) + row + _BAND_BOTTOM
         outlines.append(np.column_stack([np.append(hours, hours[::-1]), heights]))
     if outlines:
-        band = PolyCollection(
-            outlines,
-            facecolor=COLOURS.get(state, "white"),
-            edgecolor=COLOURS["hatch"],
-            linewidth=0,
-            hatch={NOT_WORN: "...", _MISSING: "//////"}.get(state),
-            gid=state,
-        )
-        axes.add_collection(band)
+        axes.add_collection(PolyCollection(outlines, **_fill(state)))
 
 
 def _label(axes: Axes, rows: pd.DataFrame) -> None:
@@ -124,4 +155,4 @@ def _label(axes: Axes, rows: pd.DataFrame) -> None:
             (27.2, f"valid, {wear}" if outcomes["valid_day"] else wear),
             (29.2, wording.number(outcomes["freezes"])),
         ):
-            axes.text(hour, row + 0.18, text, ha="right", va="center")
+            axes.text(hour, row + 0.16, text, ha="right", va="center")

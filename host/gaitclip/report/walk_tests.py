@@ -19,20 +19,18 @@ _MEASURES = {
 }
 
 
-def walk_test_section(history: History, devices: pd.DataFrame) -> dict[str, Any]:
+def walk_test_section(history: History) -> dict[str, Any]:
     """`tests` are newest first, and include those that were not completed."""
     tests = history.events["walk_test"]
     complete = tests["outcome"].fillna("") == "complete"
     values = tests[list(_MEASURES)].astype(float).where(complete, axis=0)
     marked = complete & (tests["comparison"].fillna("") == "baseline")
     baselines = values[marked].reindex(tests.index, method="ffill")
-    # With no test marked as the baseline, the clip was given one, perhaps from a stopwatch.
-    if not marked.any():
-        installed = dict(zip(devices["assignment"], devices["settings"], strict=True))
-        given = [
-            json_object(installed[one]).get("walk_test_baseline") for one in tests["assignment"]
-        ]
-        baselines = pd.DataFrame([one or {} for one in given], tests.index, list(_MEASURES), float)
+    # A clip can also be given a baseline that is no test of its own, such as a stopwatch's.
+    settings = [json_object(setup).get("walk_test_baseline") or {} for setup in tests["setup"]]
+    given = pd.DataFrame(settings, tests.index, list(_MEASURES), float)
+    same = np.isclose(given["total_time_s"], baselines["total_time_s"], atol=0.05)
+    baselines = baselines.where(marked | same | given["total_time_s"].isna(), given, axis=0)
     change = values["total_time_s"] / baselines["total_time_s"].where(lambda time_s: time_s > 0)
     rows = tests.assign(complete=complete, change_pct=(100 * (change - 1)).mask(marked))
     done = rows[complete]

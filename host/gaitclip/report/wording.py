@@ -64,7 +64,12 @@ def words(name: Any) -> str:
     return printable(name).replace("_", " ") if known(name) else DASH
 
 
+def css_text(text: str) -> str:
+    """For the inside of a style sheet's string, where HTML's escapes do not apply."""
+    return "".join(f"\\{ord(character):06x}" for character in text)
+
+
 FILTERS: dict[str, Callable] = {
     function.__name__: function
-    for function in (number, duration, age, date, dates, moment, words, counted)
+    for function in (number, duration, age, date, dates, moment, words, counted, css_text)
 }

@@ -88,7 +88,7 @@ def test_two_clips_at_once_count_once_and_the_shoe_fills_in(made):
 
 def test_turns_are_missing_until_a_restart_that_has_a_gyro(made):
     wearer = Wearer(made).activity("03-02 07:00", "03-04 00:00")
-    wearer.event(events.UNAVAILABLE, "03-02 07:00", "turns", events.NO_GYRO)
+    wearer.event(events.UNAVAILABLE, "03-02 07:00", "turn", events.NO_GYRO)
     wearer.event(events.BOOT, "03-02 07:00:01", "power", "1").freeze("03-02 09:00", 5)
     wearer.event(events.SETTINGS, "03-03 00:00", 1).lasting(events.TURN, "03-03 09:00", 2, 180, 4)
     history = wearer.freeze("03-03 09:00:03", 5).freeze("03-03 10:00", 5).history()
@@ -96,6 +96,12 @@ def test_turns_are_missing_until_a_restart_that_has_a_gyro(made):
     days = daily_outcomes(history)
     assert days["turns"].tolist() == days["freezes_in_turns"].tolist() == [pd.NA, 1]
     assert days["freezes"].tolist() == [1, 2]
+
+
+def test_turns_are_not_zero_when_the_notice_that_they_are_missing_may_be_lost(made):
+    wearer = Wearer(made).activity("03-02 07:00", "03-02 22:00")
+    wearer.event(events.LOSS, "03-02 22:00", events.CONTEXT_LANE, 0, 1, "full")
+    assert pd.isna(days_of(wearer)["turns"].iloc[0])
 
 
 def test_bouts_outlive_lost_context_and_suspect_ones_are_left_out(made):
