@@ -24,7 +24,7 @@ _REPL_WATCHDOG_MS = const(3_600_000)
 _CHORES_MS = const(5130)
 _BATTERY_EVENT_CHORES = const(234)
 _LIVE_MS = const(60_000)
-_LINK_POLL_MS = const(20)
+_USB_POLL_MS = const(10)
 _SHORTEST_LIGHT_SLEEP_MS = const(15)
 _FAULTS_BEFORE_RESET = const(5)
 
@@ -166,20 +166,20 @@ class App:
             # The FIFO must be empty before flash stalls the processor.
             sampler.poll()
             journal.write()
-        linked = self.usb.poll()
-        if linked:
+        wait = _CHORES_MS
+        if self.usb.poll():
+            wait = _USB_POLL_MS
             self.stay_live()
+            live = True
         radio = self.radio
         if radio and radio.poll(live, self.pipeline.settings["sync_interval_s"]):
             live = True
-            linked = linked or bool(radio.peers)
+            wait = min(wait, radio.wait_ms())
 
-        wait = min(self.panel.poll(ticks_ms()), sampler.wait_ms())
+        wait = min(wait, self.panel.poll(ticks_ms()), sampler.wait_ms())
         if wait <= 0 or self.usb.busy or (journal and journal.due()):
             return
-        if linked:
-            system.sleep_ms(min(wait, _LINK_POLL_MS))
-        elif live or self.panel.buzzer.pattern or wait < _SHORTEST_LIGHT_SLEEP_MS:
+        if live or self.panel.buzzer.pattern or wait < _SHORTEST_LIGHT_SLEEP_MS:
             # Light sleep would break the radio, the serial port and the buzzer's tone.
             system.sleep_ms(wait)
         else:

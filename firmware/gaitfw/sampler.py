@@ -138,6 +138,7 @@ class Sampler:
                     self._imu.start()
                 self.trouble = None
             except OSError:
+                self.gaps += cause == "start"
                 self.trouble = "bus_error"
         self._tried = ticks_ms()
         if self.trouble and ticks_diff(self._tried, self.drained) < _LONGEST_GAP_EVENT_MS:

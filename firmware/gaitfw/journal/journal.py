@@ -39,8 +39,6 @@ class Journal:
         self._queue: list[bytes] = []
         self._failed_at = 0
         self._check_space = True
-        # For each lane, None or [first, end] of the numbers given up from the queue.
-        self._dropped: list = [None] * events.LANES
 
     def last_seen_s(self) -> int:
         """The time of the newest record that was found on flash, or 0. Call it once."""
@@ -88,7 +86,6 @@ class Journal:
                     self._check_space = True
                 self._queue.pop(0)
                 self.failing = False
-                self._report_dropped()
             elif self._check_space:
                 self._check_space = os.statvfs(self._folder)[3] < _SPARE_BLOCKS and self._give_up()
         except OSError as error:
@@ -115,7 +112,7 @@ class Journal:
             if lane.acked < lane.written:
                 found, begin = lane.read(_SEND_BYTES)
                 if begin > lane.acked:
-                    self._record_loss(lane.number, lane.acked, begin, "damaged")
+                    self._record_loss(lane.number, lane.acked, begin, "flash_error")
                     self.flush()
                     lane.acknowledge(begin)
                 if found:
@@ -131,16 +128,8 @@ class Journal:
         self._batches[lane] = None
         self._next[lane] += count
         if self.failing and len(self._queue) > _QUEUE_RECORDS:
-            least = min(self._queue, key=lambda raw: raw[4])
-            self._queue.remove(least)
-            lane, first_seq, count = record.check(least)
-            self._dropped[lane] = [(self._dropped[lane] or [first_seq])[0], first_seq + count]
-
-    def _report_dropped(self) -> None:
-        for lane, span in enumerate(self._dropped):
-            if span:
-                self._dropped[lane] = None
-                self._record_loss(lane, span[0], span[1], "write_failed")
+            # `read` finds the hole in the numbers, and records the loss.
+            self._queue.remove(min(self._queue, key=lambda raw: raw[4]))
 
     def _give_up(self) -> bool:
         """Remove the oldest file of the least important lane that has one to spare."""

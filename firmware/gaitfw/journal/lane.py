@@ -51,7 +51,7 @@ class Lane:
     def read(self, budget: int) -> tuple[list[bytes], int]:
         """Return records that follow on from each other, and the sequence number they start at.
 
-        That is `acked`, unless damage on flash has taken the events from there on.
+        That is `acked`, unless damage or failed writes took the events from there on.
         """
         found: list[bytes] = []
         begin = expected = self.acked

@@ -44,7 +44,7 @@ class Radio:
         self._service = service
         self._ble = bluetooth.BLE()
         self._on = self._advertising = self._window = False
-        self._opened = ticks_ms()
+        self._opened = self._active = ticks_ms()
         self._inbox: list[tuple] = []
 
     def poll(self, live: bool, interval_s: int) -> bool:
@@ -73,6 +73,12 @@ class Radio:
         if not (self._window or self.peers):
             self.switch_off()
         return self._on
+
+    def wait_ms(self) -> int:
+        """How soon to poll again while the radio is on: quickly only in an exchange."""
+        if not self.peers:
+            return 320
+        return 20 if ticks_diff(ticks_ms(), self._active) < 150 else 160
 
     def switch_off(self) -> None:
         self._ble.active(False)
@@ -118,6 +124,7 @@ class Radio:
             self._service.refused += 1
 
     def _handle(self, event: int, connection: int, value: "bytes | int") -> None:
+        self._active = ticks_ms()
         peer = self.peers.get(connection)
         if event == _CONNECT:
             self._advertising = False
@@ -142,6 +149,7 @@ class Radio:
             packet = peer.packet()
             if not packet:
                 return
+            self._active = ticks_ms()
             try:
                 self._ble.gatts_notify(connection, self._answers, packet)
             except OSError as error:

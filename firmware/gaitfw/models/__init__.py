@@ -14,4 +14,4 @@ def find(name: str, installed: str | None = None) -> str:
         except OSError:
             return find(name)
         return path
-    return __path__[0] + "/" + name + EXTENSION
+    return __file__.rsplit("/", 1)[0] + "/" + name + EXTENSION

@@ -1,6 +1,7 @@
 """A MicroPython interpreter in a Node process; boards/virtual/cpu.mjs is the peer."""
 
 import contextlib
+import os
 import struct
 import subprocess
 from collections.abc import Callable
@@ -34,7 +35,7 @@ class Cpu:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             # Ctrl-C is for the host, which then closes the pipe.
-            start_new_session=True,
+            process_group=0 if os.name == "posix" else None,
         )
         assert self._process.stdin and self._process.stdout
         self._writer, self._reader = self._process.stdin, self._process.stdout

@@ -28,6 +28,8 @@ class Workbench:
         files = package_files() | {"workbench.py": BOARDS / "virtual" / "workbench.py"}
         for name, path in files.items():
             self.cpu.write_file(f"/lib/{name}", path.read_bytes())
+        # A board lacks the library modules that this build has frozen in.
+        self.cpu.run("import sys\nsys.path.remove('.frozen')")
 
     def run(self, code: str, **variables: Any) -> Any:
         """Execute `code` and return its variable `result`. Arrays cross as lists."""
