@@ -149,7 +149,8 @@ def _label(axes: Axes, rows: pd.DataFrame) -> None:
     axes.text(27.2, -0.6, "Daytime wear", ha="right", fontsize=8.5, weight="bold")
     axes.text(29.2, -0.6, "Freezes", ha="right", fontsize=8.5, weight="bold")
     for row, (day, outcomes) in enumerate(rows.iterrows()):
-        wear = wording.number(outcomes["daytime_wear_h"], 1, "h")
+        wear_s = 3600 * outcomes["daytime_wear_h"]
+        wear = wording.duration(wear_s) if wear_s else "none"
         for hour, text in (
             (-0.25, f"{day:%a} {wording.date(day, year=False)}"),
             (27.2, f"valid, {wear}" if outcomes["valid_day"] else wear),
