@@ -1,4 +1,4 @@
-"""What the wearer is doing."""
+"""What the wearer is doing. A placement's model says which features and classifier it needs."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -6,6 +6,20 @@ if TYPE_CHECKING:
 
 
 def build(pipeline: "Pipeline") -> list:
-    from gaitfw.activity.timeline import Timeline
+    from gaitfw.models import file, find
 
-    return [Timeline(pipeline)]
+    try:
+        model = file.load(find("activity_" + pipeline.settings["placement"], pipeline.models))
+    except OSError:
+        from gaitfw.activity.clips import Clips
+
+        return [Clips(pipeline)]
+    if model[0].get("classifier") == "smlr":
+        from gaitfw.activity.linear import Linear as Classifier
+    else:
+        from gaitfw.activity.svm import Svm as Classifier  # type: ignore[assignment]
+    if model[0].get("features") == "posture":
+        from gaitfw.activity.posture import Posture as Features
+    else:
+        from gaitfw.activity.albert import Albert as Features  # type: ignore[assignment]
+    return [Features(pipeline, Classifier(*model).classify)]

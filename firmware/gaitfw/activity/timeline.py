@@ -1,29 +1,36 @@
 """Labels all sampled time, in events that neither overlap nor leave a hole."""
 
-from gaitfw import events
 from gaitfw.detector import Detector
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from gaitfw.signal.front_end import Signals
+from gaitfw.events import ACTIVITY
 
 
 class Timeline(Detector):
-    wakeful = True
-    _label = None
-    _start = 0
+    """`label` has held since sample `start`. The first label also covers the time before it.
 
-    def process(self, signals: "Signals") -> None:
-        label = self._label or "still"
-        if signals.motion_g > 0.1:
-            label = "walking"
-        elif signals.still_blocks > 2:
-            label = "still"
-        if label != self._label or signals.end - self._start > 12000:
-            self.close(signals.index)
-            self._label, self._start = label, signals.index
+    Time that ends before any label is known is called "still".
+    """
+
+    wakeful = True
+    label: "str | None" = None
+    start: "int | None" = None
+
+    def mark(self, label: "str | None", at: int, now: int) -> None:
+        """Take `label` from sample `at` on.
+
+        An unchanged label is cut at `at` once it has lasted 105 s by sample `now`, so that with
+        the detectors' lag no time waits over 2 minutes for its event.
+        """
+        start = self.start
+        if start is not None and (now - start > 10500 or label != (self.label or label)):
+            self.cut(at)
+        self.label = label
+
+    def cut(self, end: int) -> None:
+        start = self.start
+        if start is not None and end > start:
+            self.start = end
+            self.pipeline.emit((ACTIVITY, start, end, self.label or "still"))
 
     def close(self, end: int) -> None:
-        if self._label and end > self._start:
-            self.pipeline.emit((events.ACTIVITY, self._start, end, self._label))
-        self._label = None
+        self.cut(end)
+        self.start = None

@@ -1,0 +1,121 @@
+"""Features of posture for a clip on the belt, in any mounting direction and without a gyro.
+
+Upright is where gravity points while the wearer walks. Until the first walk it is a guess: the
+first pose held for 8 s, or the first after standing up.
+
+Sitting can leave the pelvis as upright as standing does, so each short movement between two poses
+is integrated to see whether the trunk rose or sank. `height` is 1 after rising, -1 after sinking
+or lying, and 0 where it is unknown, as after a walk that may have ended in a chair.
+"""
+
+from math import acos, log, sqrt
+
+from micropython import const
+from ulab import numpy as np
+
+from gaitfw.activity.clips import Clips
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from gaitfw.pipeline import Pipeline
+    from gaitfw.signal.front_end import Signals
+
+# Errors grow with the square of time, so longer movements (9 s) say nothing about height.
+_LONGEST_BLOCKS = const(14)
+_HELD_CLIPS = const(4)
+
+
+class Posture(Clips):
+    """`at` is the first sample of the clip being classified."""
+
+    _upright: tuple = ()
+    _last: tuple = (0, 0, 0)
+    _walked = _run = _held = _calm = 0
+    _moved = _LONGEST_BLOCKS
+    _height = 0.0
+    _stepped = False
+
+    def __init__(self, pipeline: "Pipeline", classify: "Callable[[tuple], str]") -> None:
+        super().__init__(pipeline)
+        self._classify = classify
+        self._first = self._speed = self._travel = np.zeros(4)
+
+    def process(self, signals: "Signals") -> None:
+        Clips.process(self, signals)
+        was = self._last
+        self._last = x, y, z = signals.mean
+        moving = (x - was[0]) ** 2 + (y - was[1]) ** 2 + (z - was[2]) ** 2 > 0.0012
+        self._calm = 0 if moving else min(2, self._calm + 1)
+        moved = self._moved
+        if self._calm > 1:
+            if moved:
+                self._moved = 0
+                self._clips[max(0, len(self._clips) - 2)][6] = self._rise(moved)
+        elif moved < _LONGEST_BLOCKS:
+            if not moved:
+                self._first = _pose(was)
+                self._speed = np.zeros(4)
+                self._travel = np.zeros(4)
+            self._moved = moved + 1
+            self._speed += np.array((x, y, z, np.mean(signals.magnitude())))
+            self._travel += self._speed
+
+    def _rise(self, blocks: int) -> float:
+        """Metres risen in the movement just ended, which began and ended at rest."""
+        change = _pose(self._last) - self._first
+        turn = change[:3]
+        size = np.dot(turn, turn)
+        # Lying down and getting up turn by over 60 degrees, and cannot be integrated either.
+        if blocks == _LONGEST_BLOCKS or size > 1:
+            return 0.001
+        travel = self._travel - self._speed * ((blocks + 1) / 2)
+        # A sensor's offsets make gravity seem to change as it turns: take that share out.
+        return (travel[3] - np.dot(travel[:3], turn) / (size + 0.01) * change[3]) * 4.02
+
+    def describe(self, clip: list, drift_g: float) -> str:
+        self.at, stepping, x, y, z, motion_g, rise_m = clip
+        stepping /= 192
+        size = sqrt(x * x + y * y + z * z) or 1
+        x, y, z = x / size, y / size, z / size
+        ux, uy, uz = self._upright or (x, y, z)
+        height = self._height
+        if self.label == "not_worn":
+            # It may have been put back on another way up.
+            self._walked = 0
+        # Handling the clip or lying down can pass for a few steps, but not in a steady pose.
+        self._run = run = min(3, self._run + 1) if stepping > 0.9 and drift_g < 0.25 else 0
+        if run:
+            self._stepped = True
+            height = 0
+            if run > 2:
+                self._walked = count = min(self._walked + 1, 8)
+                self._upright = ux + (x - ux) / count, uy + (y - uy) / count, uz + (z - uz) / count
+        elif not self._upright:
+            self._held = self._held + 1 if drift_g < 0.06 else 0
+            if self._held == _HELD_CLIPS:
+                self._upright = x, y, z
+            height = max(height, 0.5)
+        elif abs(rise_m) > 0.1 and not self._stepped:
+            height = min(1, max(-1, height + 7 * rise_m))
+            if rise_m > 0.22 and not self._walked:
+                self._upright = ()
+                self._held = 0
+                height = 1
+                ux, uy, uz = x, y, z
+        if rise_m:
+            self._stepped = False
+        tilt = acos(0.9999 * (x * ux + y * uy + z * uz) / (sqrt(ux * ux + uy * uy + uz * uz) or 1))
+        # Getting up from lying starts further down than a chair.
+        self._height = -3 if tilt > 1.2 else height
+        # The floor hides a sensor's own noise, which differs between boards.
+        motion = log(max(0.01, motion_g / 3))
+        return self._classify(
+            (stepping, motion, max(-2.3, motion), max(-1, height), min(0.4, tilt), min(1.5, tilt))
+        )
+
+
+def _pose(mean: tuple) -> np.ndarray:
+    x, y, z = mean
+    return np.array((x, y, z, sqrt(x * x + y * y + z * z)))
