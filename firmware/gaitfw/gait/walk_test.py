@@ -179,7 +179,7 @@ class WalkTest(Detector):
                 first, last = self._turn_start, self._turn_end
                 turn, reason = (last - first, self._count(first, last)), None
             values = (time, steps) + turn + (round(_COURSE_MM * RATE_HZ / time),)
-            comparison = self._compare(time / RATE_HZ, steps)
+            comparison = self._compare(time / RATE_HZ, steps, *turn)
             if comparison is None:
                 reason = events.NOT_CALIBRATED
         self.finished, self.busy = True, False
@@ -187,12 +187,19 @@ class WalkTest(Detector):
         self.pipeline.emit(event + values + (comparison, reason))
         self._signal(comparison or "failed")
 
-    def _compare(self, time_s: float, steps: int) -> str | None:
+    def _compare(
+        self, time_s: float, steps: int, turn_time: int | None, turn_steps: int | None
+    ) -> str | None:
         """Worse in either measure is worse: a festinating walk is quicker, in many more steps."""
         reference = self._reference
         if reference is None:
             self.baseline = dict(
-                self._up, format=_BASELINE_FORMAT, total_time_s=time_s, total_steps=steps
+                self._up,
+                format=_BASELINE_FORMAT,
+                total_time_s=time_s,
+                total_steps=steps,
+                turn_time_s=turn_time and turn_time / RATE_HZ,
+                turn_steps=turn_steps,
             )
             return "baseline"
         usual_s, usual_steps = reference.get("total_time_s"), reference.get("total_steps") or steps

@@ -50,7 +50,8 @@ def test_first_test_ends_by_standing_and_is_the_baseline(workbench, mounting, st
     assert result["speed_m_s"] == pytest.approx(12 / result["total_time_s"], abs=0.001)
     assert (result["total_steps"], result["turn_steps"]) == (24, 4)
     assert result["turn_time_s"] == pytest.approx(2, abs=0.5)
-    assert run.baseline["total_steps"] == 24
+    for name in ("total_time_s", "total_steps", "turn_time_s", "turn_steps"):
+        assert run.baseline[name] == result[name]
 
 
 @pytest.mark.parametrize(

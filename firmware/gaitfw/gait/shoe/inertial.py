@@ -8,6 +8,8 @@ from gaitfw.gait.shoe.movements import COUNTS_PER_DPS, M_S_PER_COUNT, PAIR_S, in
 
 _RADIANS_PER_COUNT = radians(PAIR_S / COUNTS_PER_DPS)
 _PASSES = 4
+# Yaw has no meaning for a foot rolled on its side, as in bed, and must not blow up there.
+_LEAST_COSINE = 0.3
 
 
 def track(acc: np.ndarray, gyro: np.ndarray, shock: np.ndarray) -> tuple:
@@ -16,7 +18,8 @@ def track(acc: np.ndarray, gyro: np.ndarray, shock: np.ndarray) -> tuple:
     Attitude is three angles: pitch about the axis that the foot rotates on most, then roll, then
     yaw. Each depends only weakly on the others, so a few passes of whole-array integration
     replace the usual update sample by sample. The foot is at rest at the end, so whatever
-    velocity is left there is error. `shock` says when in the movement that error arose.
+    velocity is left there is error. `shock` says when it arose: half is put down to
+    the jolts, and half is spread evenly.
     """
     gyro = gyro * _RADIANS_PER_COUNT
     frame = _frame(np.sum(acc[:, :4], axis=1), gyro)
@@ -25,7 +28,7 @@ def track(acc: np.ndarray, gyro: np.ndarray, shock: np.ndarray) -> tuple:
     for _ in range(_PASSES):
         across, about = _rotate(yaw_rate, roll_rate, pitch)
         roll = integral(about)
-        across /= np.cos(roll)
+        across /= np.maximum(np.cos(roll), _LEAST_COSINE)
         pitch = integral(pitch_rate - across * np.sin(roll))
     yaw = integral(across)
 
@@ -35,7 +38,7 @@ def track(acc: np.ndarray, gyro: np.ndarray, shock: np.ndarray) -> tuple:
     x, y = _rotate(x, y, yaw)
     z -= np.mean(z)
 
-    drift = integral(shock + np.mean(shock))
+    drift = integral(shock + (np.mean(shock) or 1))
     drift /= drift[-1]
     x, y = integral(x), integral(y)
     x -= drift * x[-1]

@@ -136,7 +136,9 @@ class Movements:
         if end - start >= 16:
             span = self._pairs[:, (start - self._origin) // 2 : (end + 4 - self._origin) // 2]
             gyro = span[3:] if start >= self._gyro_from else None
-            self._found(start, np.array(span[:3]), gyro, self._from_rest and to_rest)
+            self._found(
+                start, np.array(span[:3], dtype=np.float), gyro, self._from_rest and to_rest
+            )
 
 
 def integral(values: np.ndarray) -> np.ndarray:
