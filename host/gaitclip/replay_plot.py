@@ -99,7 +99,7 @@ def _draw_lanes(panel: Axes, recording: Recording, events: Sequence[Event]) -> N
             for e in events
             if e["type"] in types
         ]
-        rows = [("labelled", labels, _LABELLED)] if labels or spans else []
+        rows: list[tuple] = [("labelled", labels, _LABELLED)] if labels or spans else []
         rows.append(
             (
                 "reported" if found or unavailable.isdisjoint(types) else "not measured",
@@ -137,8 +137,8 @@ def _draw_lengths(panel: Axes, recording: Recording, events: Sequence[Event]) ->
     strides = [label for label in recording.labels if label.label == "stride" and label.value]
     if strides:
         share, name = (1, "labelled") if kind == "stride" else (0.5, "labelled stride / 2")
-        lengths_m = [share * (label.value or 0) for label in strides]
-        panel.plot([label.end_s for label in strides], lengths_m, "x", color=_LABELLED, label=name)
+        labelled_m = [share * (label.value or 0) for label in strides]
+        panel.plot([label.end_s for label in strides], labelled_m, "x", color=_LABELLED, label=name)
     times_s, lengths_m = zip(
         *((event["t_s"], event["length_m"]) for event in measured), strict=True
     )

@@ -1,6 +1,7 @@
 """Reads small tables that people type or save from a spreadsheet: indexes, labels, rosters."""
 
 import csv
+import logging
 import math
 import re
 import unicodedata
@@ -9,13 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gaitclip.errors import GaitclipError
-from gaitclip.textfile import TextFile
+from gaitclip.textfile import FALLBACK_ENCODING, TextFile
 
 MAX_CHARACTERS = 50_000_000
 SEPARATORS = (",", ";", "\t", "|")
 
 _MAX_TITLE_LINES = 200
 NO_VALUE = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\u2013", "\u2014", "?"}
+_UNITS = {"", "s", "sec", "seconds", "cm", "m", "hz", "bpm"}
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}([., '\u2019])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -89,17 +91,27 @@ def read_table(
     """Return the rows below the first line that names every `required` column.
 
     `columns` maps each name to its aliases; letter case, spaces and punctuation do not count.
-    Titles, blank rows, `#` comments and repeats of the header are passed over.
+    Titles, a row of units, blank rows, `#` comments and repeats of the header are passed over.
     """
     path = Path(path)
     names = {simplified(alias): name for name in columns for alias in (*columns[name], name)}
-    lines = [line for batch in TextFile(path, MAX_CHARACTERS, encoding).batches() for line in batch]
+    file = TextFile(path, MAX_CHARACTERS, encoding)
+    lines = [line for batch in file.batches() for line in batch]
+    if file.encoding == FALLBACK_ENCODING:
+        logging.getLogger(__name__).warning(
+            "Warning: %s is not UTF-8, so it was read as %s. If letters look wrong, save it as "
+            "'CSV UTF-8'.",
+            path,
+            file.encoding,
+        )
     start, separator = _find_header(path, lines, names, required)
     (_, header), *body = _records(path, lines, start, separator)
     keys = [names.get(simplified(heading)) for heading in header]
     for key in columns:
         if keys.count(key) > 1:
             raise GaitclipError(f"{path}, line {start + 1}: two columns give {key}. Remove one.")
+    if body and {simplified(cell) for cell in body[0][1]} <= _UNITS:
+        del body[0]
     decimal = _decimal_mark([cell for _, cells in body for cell in cells], separator)
     rows = []
     for line, cells in body:
@@ -144,7 +156,7 @@ def _records(
     path: Path, lines: list[str], start: int, separator: str
 ) -> Iterator[tuple[int, list[str]]]:
     # A comment is blanked before parsing, as a lone quote in it would swallow the next lines.
-    body = ("\n" if line.lstrip().startswith("#") else line + "\n" for line in lines[start + 1 :])
+    body = ("\n" if _is_comment(line, separator) else line + "\n" for line in lines[start + 1 :])
     reader = csv.reader(
         [lines[start] + "\n", *body], delimiter=separator, skipinitialspace=True, strict=False
     )
@@ -160,6 +172,11 @@ def _records(
             line = last + 1
     except csv.Error as error:
         raise GaitclipError(f"{path}, line {line}: {error}. Check its quotes.") from None
+
+
+def _is_comment(line: str, separator: str) -> bool:
+    """`#12` or `#REF!` may be a row's first cell, and a row must never vanish."""
+    return line.startswith("# ") or (line.startswith("#") and separator not in line)
 
 
 def _decimal_mark(cells: list[str], separator: str) -> str | None:

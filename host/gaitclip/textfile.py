@@ -18,6 +18,7 @@ from gaitclip.errors import GaitclipError
 File = Path | zipfile.Path
 
 MAX_LINE_CHARACTERS = 1_000_000
+FALLBACK_ENCODING = "Windows-1252"
 
 _BATCH_CHARACTERS = 1_000_000
 _PROBE_BYTES = 65536
@@ -104,7 +105,7 @@ class TextFile:
                 "that made it."
             )
         guessing = codec == "utf-8" and not self._stated_encoding
-        self.encoding = "Windows-1252" if guessing and "\ufffd" in text[:-1] else codec.upper()
+        self.encoding = FALLBACK_ENCODING if guessing and "\ufffd" in text[:-1] else codec.upper()
         return io.TextIOWrapper(raw, codec, "gaitclip-cp1252" if guessing else "strict")
 
     def _split(self, stream: IO[str]) -> Iterator[list[str]]:

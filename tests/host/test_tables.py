@@ -22,6 +22,7 @@ def table(tmp_path):
     [
         TABLE.encode("utf-8-sig"),
         TABLE.encode("cp1252"),
+        TABLE.replace("\n", "\n,[cm]\n", 1),
         TABLE.replace(",", "\t").encode("utf-16"),
         "sep=;\r\nList of each person;\r\n;\r\nHeight (cm);PARTICIPANT;\r\n170,5; Zoë ;\r\nn/a;P2;",
         'person,height\n# a 5" remark\n"Zoe\u0308","170,5"\nperson,height\n\nP2\n',
@@ -54,3 +55,12 @@ def test_rows_know_their_line_and_keep_unknown_columns(table):
 def test_faults_are_named_with_their_line(table, content, reason):
     with pytest.raises(GaitclipError, match=f"people.csv.*{reason}"):
         [row.number("height_cm") for row in table(content)]
+
+
+def test_a_guessed_code_page_is_not_silent(table, caplog):
+    table(TABLE.encode("cp1252"))
+    assert "read as Windows-1252" in caplog.text
+
+
+def test_a_row_that_starts_with_a_hash_is_kept(table):
+    assert table("person,height\n#12,170\n")[0].text("person") == "#12"

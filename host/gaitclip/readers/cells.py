@@ -22,6 +22,8 @@ _CLOCK = re.compile(
     r"(\d+):(\d\d?)(?::(\d\d?))?(?:([.,:])(\d+))?"
     r" *([AaPp]\.?[Mm]\.?)? *(?:Z|[A-Z]{3,4})? *(?:([+-])(\d\d):?(\d\d)?)?"
 )
+# Durations as MATLAB and pandas write them.
+_DURATION = re.compile(r"(\d+\.?\d*(?:e-\d+)?) ?sec|(\d+) days (\d\d:[\d:.]+)")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
@@ -30,7 +32,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_clock(cell: str) -> bool:
-    return bool(_CLOCK.fullmatch(cell))
+    return bool(_CLOCK.fullmatch(cell) or _DURATION.fullmatch(cell))
 
 
 def is_missing(cell: str) -> bool:
@@ -71,7 +73,9 @@ class ClockParser:
 
     def _seconds(self, cell: str) -> float:
         if not (match := _CLOCK.fullmatch(cell.strip())):
-            return math.nan
+            if not (match := _DURATION.fullmatch(cell.strip())):
+                return math.nan
+            return float(match[1]) if match[1] else 86400 * int(match[2]) + self._seconds(match[3])
         date, hour, minute, second, mark, digits, half, sign, zone_h, zone_min = match.groups()
         if second is None and (digits or not date):
             hour, minute, second = 0, hour, minute

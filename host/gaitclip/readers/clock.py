@@ -20,6 +20,7 @@ MAX_DAYS = 31
 
 # The usual units are 1000 apart, so at most one of them gives a rate in this range.
 _LIKELY_HZ = (3, 2999)
+_USUAL_MAX_HZ = 450
 _COUNTER_WRAPS = (2.0**8, 2.0**16, 2.0**24, 2.0**31, 2.0**32)
 _CLOCK_WRAPS = (3600.0, 43200.0, 86400.0)
 _REORDER_ROWS = 256
@@ -198,6 +199,8 @@ def _unit(
         per_second, source = TIME_UNITS[unit], f"{label} in {unit} (inferred)"
         if stated_hz and abs(per_second / period / stated_hz - 1) > 0.1 and start < 1e9:
             per_second = None
+        elif TIME_UNITS[unit] / period > _USUAL_MAX_HZ and not options.rate_hz:
+            notes.append(f"Warning: if {label} counts ticks rather than {unit}, give --time-unit")
     own_hz = per_second and per_second / period
     if options.rate_hz and not (own_hz and abs(own_hz / options.rate_hz - 1) < 0.002):
         if own_hz:

@@ -53,6 +53,8 @@ def choose_sensors(
 ) -> Choice:
     notes: list[str] = []
     sensors = list_sensors(layout, file_name)
+    if not options.acc_columns and all(sensor.kind is Kind.GYRO for sensor in sensors):
+        _refuse_text(layout)
     if not sensors and not options.acc_columns:
         sensors = _by_position(layout, notes)
     accs = [s for s in sensors if s.kind in (Kind.ACC, Kind.LINEAR)]
@@ -73,6 +75,8 @@ def choose_sensors(
         gyro = None
     elif options.gyro_columns:
         gyro = replace(_stated(layout, Kind.GYRO, options.gyro_columns), only=acc.only)
+    elif not gyros and any(meaning.kind_of(heading) is Kind.GYRO for heading in layout.headings):
+        notes.append("Warning: the gyro's columns are not three axes of numbers; not used")
     gravity = _partner(acc, [s for s in sensors if s.kind is Kind.GRAVITY], shared)
     return Choice(acc, gyro, gravity, notes)
 
@@ -91,6 +95,15 @@ def list_sensors(layout: Layout, file_name: str) -> list[Sensor]:
         if app_name and not re.search(r"(?i)(no|with|without|ing)[ _-]?gravity", file_name):
             sensors = [replace(sensors[0], kind=meaning.kind_of(app_name[1]))]
     return _by_rows(layout, sensors)
+
+
+def _refuse_text(layout: Layout) -> None:
+    for pattern, columns in meaning.triples(layout.headings):
+        for column in columns:
+            if meaning.kind_of(pattern) is Kind.ACC and not layout.holds_numbers(column):
+                raise GaitclipError(
+                    f"{layout.example(column)}. It needs plain numbers, like -0.98."
+                )
 
 
 def _stated(layout: Layout, kind: Kind, text: str) -> Sensor:

@@ -100,6 +100,8 @@ class Export:
             for sensor in sensors
         ]
         main = channels[0]
+        if not main.time and not options.time_column:
+            self._check_unread_times()
         flags = FlagChannel(hints.frozen + hints.scored, main.time, main.only, hints=hints)
         self.notes += read_channels(
             self._text.batches(), layout, channels + [flags] * bool(hints.frozen)
@@ -123,6 +125,16 @@ class Export:
             clock = self._timed(flags, options)
             self.labels = flag_labels(clock.stream, clock.origin_s)
         return readings
+
+    def _check_unread_times(self) -> None:
+        """Times that cannot be read may hide gaps, so only the user may set them aside."""
+        for column, heading in enumerate(self.layout.headings):
+            cells = set(self.layout.cells(column))
+            if meaning.names_time(heading) and len(cells) > 5:
+                raise ClockError(
+                    f"{self.layout.example(column)}, which is no time that can be read. Write "
+                    "seconds, or times like 2024-03-01 14:30:05.250."
+                )
 
     def _timed(self, channel: Channel, options: ReadOptions) -> Timed:
         label = self.layout.label(channel.time.column) if channel.time else "the row number"

@@ -3,6 +3,7 @@
 import re
 import zipfile
 from pathlib import Path
+from typing import cast
 
 from gaitclip.errors import GaitclipError
 from gaitclip.textfile import File
@@ -73,7 +74,7 @@ def companion(file: File, role: str) -> File | None:
     own_role, rest = _role(file)
     if own_role != "acc":
         return None
-    found = [other for other in _tables(file.parent) if _role(other) == (role, rest)]
+    found = [other for other in _tables(cast(File, file.parent)) if _role(other) == (role, rest)]
     return min(found, key=lambda other: len(other.name), default=None)
 
 

@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from pathlib import Path
 
+from gaitclip.errors import GaitclipError
+from gaitclip.readers.headings import plain
 from gaitclip.recording import Label
 from gaitclip.tables import Row, read_table
 
@@ -22,6 +24,7 @@ _COLUMNS = {
 _SCORED_WITHIN = {"fog": "fog_scored", "contact": "steps_scored"}
 _CLOCK_TIME = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)")
 _SLACK_S = 0.05
+_FAR_S = 86400
 
 
 def read_labels(
@@ -44,6 +47,11 @@ def read_labels(
             notes.append(
                 f"Label times are on the file's clock, which starts at {first_time_s:.2f} s"
             )
+    if any(label.end_s > duration_s + _FAR_S for label in labels):
+        raise GaitclipError(
+            f"{path}: labels run more than a day past the recording's {duration_s:.0f} s. Give "
+            "their times in seconds from the first sample."
+        )
     if unknown := [name for name in counts if name not in KNOWN_LABELS]:
         notes.append(f"Warning: labels taken as activities of your own: {', '.join(unknown)}")
     for name, span in _SCORED_WITHIN.items():
@@ -55,7 +63,7 @@ def read_labels(
 
 
 def _label(row: Row) -> Label:
-    name = re.sub(r"[\s-]+", "_", row.text("label").lower())
+    name = re.sub(r"[\s-]+", "_", plain(row.text("label")).rstrip("."))
     start_s, end_s, value = _seconds(row, "start_s"), _seconds(row, "end_s"), row.number("value")
     if end_s is None and name == "contact":
         end_s = start_s

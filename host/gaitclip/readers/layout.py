@@ -73,6 +73,10 @@ class Layout:
     def label(self, column: int) -> str:
         return repr(self.headings[column]) if self.headings[column] else f"column {column + 1}"
 
+    def example(self, column: int) -> str:
+        cell = next(filter(None, self.cells(column)), "")
+        return f"{self.label(column)} holds {repr(cell[:40]) if cell else 'nothing'}"
+
     def find(self, wanted: str) -> int:
         """The column that a user means by a heading or a number from 1."""
         wanted = wanted.strip()
@@ -131,11 +135,14 @@ def find_layout(lines: Sequence[str], options: ReadOptions) -> Layout:
     shapes = Counter(_shape(splitter.cells(line)) for line in sampled)
     shape = max(shapes, key=lambda shape: (shape.count("n") >= 3, shapes[shape]), default="")
     if shape.count("n") < 3:
+        last = max(index for index, line in enumerate(lines) if line.strip())
         raise GaitclipError(
-            f"its first {len(lines):,} lines hold no table of samples. It needs a row for each "
-            "sample, with three acceleration columns. See --separator and --skip-lines."
+            f"it holds no table of samples: line {last + 1} reads {lines[last][:60]!r}. It needs "
+            "rows with three plain numbers for acceleration. See --separator and --skip-lines."
         )
     start = next(index for index in filled if _fits(_shape(splitter.cells(lines[index])), shape))
+    while start > options.skip_lines and _is_damaged_row(splitter.cells(lines[start - 1]), shape):
+        start -= 1
     above = [line for line in lines[options.skip_lines : start] if any(map(str.isalnum, line))]
     rows = [splitter.cells(lines[index]) for index in filled if index >= start]
     preview = [row for row in rows if len(row) > shape.rindex("n") or " " in shape]
@@ -174,6 +181,12 @@ def _fits(shape: str, usual: str) -> bool:
     )
 
 
+def _is_damaged_row(cells: list[str], usual: str) -> bool:
+    """A first row with one bad cell must not pass for a title, or every time would shift."""
+    shape = _shape(cells).ljust(min(len(cells), len(usual)))
+    return len(shape) == len(usual) and sum(map(str.__ne__, shape, usual)) <= 1
+
+
 def _headings(
     lines: list[str], splitter: Splitter, rows: list[list[str]], width: int, options: ReadOptions
 ) -> list[str]:
@@ -189,7 +202,8 @@ def _headings(
     names = table[at]
     repeats = len({name for name in names if name}) < sum(map(bool, names))
     if at and len(table[at - 1]) > 1 and (repeats or at - 1 in wide and _axes_only(names)):
-        groups = accumulate(table[at - 1] + [""] * len(names), lambda last, cell: cell or last)
+        above = table[at - 1] + [""] * len(names)
+        groups: list[str] = list(accumulate(above, _fill_forward))
         names = [f"{group} {name}".strip() for group, name in zip(groups, names, strict=False)]
     for cells in table[at + 1 :]:
         if sum(map(bool, cells)) >= 3:
@@ -207,6 +221,10 @@ def _headings(
                 "give --acc-columns and --time-column as numbers."
             )
     return names
+
+
+def _fill_forward(last: str, cell: str) -> str:
+    return cell or last
 
 
 def _names_axes(cells: list[str]) -> bool:

@@ -55,7 +55,9 @@ def _read(path: Path, file: File, placement: str | None, options: ReadOptions) -
         choice = choose_sensors(export.layout, file_stem(file), placement, options)
         sensors = [sensor for sensor in (choice.acc, choice.gyro, choice.gravity) if sensor]
         readings = dict(zip(sensors, export.read(sensors), strict=True))
-        acc, gyro, gravity = (s and readings[s] for s in (choice.acc, choice.gyro, choice.gravity))
+        acc, gyro, gravity = (
+            readings[s] if s else None for s in (choice.acc, choice.gyro, choice.gravity)
+        )
         assert acc is not None
         clock = acc.timed
         _check_rate(clock.stream.rate_hz, f"{clock.source} gives")

@@ -49,7 +49,7 @@ class Stream:
             long = steps > max_gap_s + 1e-6
             periods = steps[~long] * self.rate_hz
             missing += int(np.sum(np.rint(periods[periods > 1.9]) - 1))
-            for index in np.flatnonzero(long):
+            for index in np.flatnonzero(long).tolist():
                 runs.append(Run(first, offset + index + 1, start_s, times[index]))
                 first, start_s = offset + index + 1, times[index + 1]
         return [*runs, Run(first, len(self.rows), start_s, times[-1])], missing

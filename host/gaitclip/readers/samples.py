@@ -15,7 +15,8 @@ from gaitclip.readers.timing import TimeColumn
 
 _BAD_LINES_ALLOWED = 5
 _BAD_SHARE_ALLOWED = 0.02
-_NO_ROW = re.compile(r"\s*(#|//|%)|\D*$")
+# Comments and text, but not a row that starts with a spreadsheet error such as #REF!.
+_NO_ROW = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|//|%)|\D*$")
 
 
 @dataclass

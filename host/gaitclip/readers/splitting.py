@@ -42,6 +42,8 @@ class Splitter:
         if self.separator == SPACES:
             return _words(line.replace(_ARROW, " "))
         line = line.replace(_ARROW, self.separator)
+        if self.separator == ",":
+            line = line.removesuffix(";")
         if '"' not in line:
             return [cell.strip() for cell in line.split(self.separator)]
         try:

@@ -63,6 +63,7 @@ REFUSED = {
     ),
     "no time column.*--rate-hz": simple(lambda t, a: xyz(a), "x,y,z\n"),
     "counts samples.*--rate-hz": simple(lambda t, a: f"{t * 100:.0f},{xyz(a)}"),
+    "holds 'T0'.*no time that can be read": simple(lambda t, a: f"T{t * 100:.0f},{xyz(a)}"),
     "never advances": simple(lambda t, a: f"1.70766E+18,{xyz(a)}"),
     "line 1002.*goes back": WALK + "".join(ROWS),
     "over the limit of 31": simple(lambda t, a: f"{t + 1e8 * (t > 5):.2f},{xyz(a)}"),
@@ -98,6 +99,17 @@ def test_one_garbled_row_is_left_out_with_a_warning(read, row, warning):
     recording = read(HEAD + "".join([*ROWS[:500], row, *ROWS[501:]]))
     assert warning in warnings(recording)
     assert_is_the_walk(recording, gyro=True)
+
+
+def test_garbled_first_row_is_not_taken_for_a_title(read):
+    text = simple(lambda t, a: xyz(a) if t else "#REF!,0.93,-0.15", "x,y,z\n")
+    recording = read(text, rate_hz=100)
+    assert "line 2" in warnings(recording)
+    assert_is_the_walk(recording, gyro=False)
+
+
+def test_gyro_with_an_axis_missing_is_left_out_with_a_warning(read):
+    assert "gyro" in warnings(read(WALK.replace("gyro_z_dps", "temperature")))
 
 
 def test_overrides_settle_an_ambiguous_file(read):

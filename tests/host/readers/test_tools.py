@@ -226,6 +226,9 @@ WITHOUT_GYRO = {
         50,
     ),
     "whole seconds": ("time,x,y,z\n", lambda n, t, a, w: f"{int(1.7e9 + t + 0.4001)},{xyz(a)}", 50),
+    "matlab timetable": ("Time,acc_1,acc_2,acc_3\n", lambda n, t, a, w: f"{t:g} sec,{xyz(a)}", 50),
+    "pandas durations": (",x,y,z\n", lambda n, t, a, w: f"0 days 00:00:{t:09.6f},{xyz(a)}", 50),
+    "wisdm": ("", lambda n, t, a, w: f"33,Walking,{4.9e13 + t * 1e9:.0f},{xyz(a * G)};", 50),
     "aligned with spaces": (
         "# Time (s)   Acc X (g)   Acc Y (g)   Acc Z (g)\n",
         lambda n, t, a, w: "".join(f"{value:12.4f}" for value in (t, *a)),
