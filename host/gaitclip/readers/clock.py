@@ -199,7 +199,7 @@ def _unit(
         per_second, source = TIME_UNITS[unit], f"{label} in {unit} (inferred)"
         if stated_hz and abs(per_second / period / stated_hz - 1) > 0.1 and start < 1e9:
             per_second = None
-        elif TIME_UNITS[unit] / period > _USUAL_MAX_HZ and not options.rate_hz:
+        elif TIME_UNITS[unit] / period > _USUAL_MAX_HZ and start < 1e9 and not options.rate_hz:
             notes.append(f"Warning: if {label} counts ticks rather than {unit}, give --time-unit")
     own_hz = per_second and per_second / period
     if options.rate_hz and not (own_hz and abs(own_hz / options.rate_hz - 1) < 0.002):

@@ -88,7 +88,8 @@ def list_sensors(layout: Layout, file_name: str) -> list[Sensor]:
             heading = meaning.plain(layout.headings[columns[0]])
             unit = meaning.acc_unit(heading) or meaning.gyro_unit(heading)
             kind = meaning.kind_of(f"{pattern} ({unit})" if unit else pattern)
-            sensors.append(Sensor(kind, columns, heading))
+            other = meaning.has_other_unit(heading)
+            sensors.append(Sensor(Kind.OTHER if other else kind, columns, heading))
     if len(sensors) == 1 and meaning.kind_of(simplified(sensors[0].name)) is Kind.UNKNOWN:
         # Plain x, y and z are whatever an app's name for the file says.
         app_name = re.search(r"(?i)(gyroscope|magnetometer|gravity)(uncalibrated)?$", file_name)
@@ -146,6 +147,7 @@ def _by_position(layout: Layout, notes: list[str]) -> list[Sensor]:
     free = [
         c for c in range(last_time + 1, layout.width) if layout.holds_numbers(c) and c not in times
     ]
+    free = _without_magnitude(layout, free)
     sets = [
         Sensor(Kind.UNKNOWN, tuple(free[at : at + 3]), f"column {free[at] + 1}", by_position=True)
         for at in range(0, len(free) - 2, 3)
@@ -167,10 +169,22 @@ def _by_position(layout: Layout, notes: list[str]) -> list[Sensor]:
         for sensor in sets[:2]
         if sensor != acc and all(len(set(layout.cells(column))) > 2 for column in sensor.columns)
     ]
-    if others and (len(free) not in (6, 9) or len(others) > 1):
-        notes.append("Warning: other columns not used. If three are a gyro, give --gyro-columns")
+    if len(free) not in (3, 6, 9) or len(others) > 1:
+        notes.append(
+            f"Warning: {len(free) - 3} unnamed columns not used. If the choice is wrong, or three "
+            "are a gyro, give --acc-columns or --gyro-columns"
+        )
         others = []
     return _by_rows(layout, [acc, *others])
+
+
+def _without_magnitude(layout: Layout, columns: list[int]) -> list[int]:
+    """A magnitude before the axes would pass for the first of them."""
+    if len(columns) > 3:
+        first, *axes = map(layout.values, columns[:4])
+        if np.isclose(first, np.linalg.norm(axes, axis=0), rtol=0.02).mean() > 0.9:
+            return columns[1:]
+    return columns
 
 
 def _gravity_unit(layout: Layout, sensor: Sensor) -> str | None:

@@ -64,15 +64,19 @@ _KINDS = (
     ),
     (
         Kind.ACC,
-        r"acc|acel|beschl|versnel|g[ _-]?force|加速度|^gf[ _]?\*|^a[ _.]?\*|^\*[ _.]?a$|adxl",
+        r"acc|acel|beschl|versnel|g[ _-]?force|"
+        r"加速度|^gf[ _]?\*|(^|[ _.])a[ _.]?\*|^\*[ _.]?a$|adxl",
     ),
     (Kind.GRAVITY, r"grav"),
     (
         Kind.GYRO,
         r"gyr|giro|ang(ular)?[ _.]?(vel|rate|speed)|rotation[ _.]?rate|omega|drehrate|角速度",
     ),
-    (Kind.GYRO, r"^(g|gy|w|as|r)[ _.]?\*|^\*[ _.]?g$"),
-    (Kind.OTHER, r"angle|pos|vel|speed|shift|displ|field|^[mbhqv][ _.]?\*|^d[vq]"),
+    (Kind.GYRO, r"(^|[ _.])(g|gy|w)[ _.]?\*|^(as|r)[ _.]?\*|^\*[ _.]?g$"),
+    (
+        Kind.OTHER,
+        r"angle|pos|vel|speed|shift|displ|field|(^|[ _.])[mq][ _.]?\*|^[bhv][ _.]?\*|^d[vq]",
+    ),
 )
 _AXES = (
     ("x", "y", "z"),
@@ -104,6 +108,11 @@ def gyro_unit(heading: str) -> str | None:
 
 def time_unit(heading: str) -> str | None:
     return _unit(heading, _TIME_UNITS)
+
+
+def has_other_unit(heading: str) -> bool:
+    """Whether the unit is a compass's, an angle's or a position's."""
+    return bool(re.search(r"[(\[]([uμ]t|m?gauss|deg|°|rad|[cm]?m|m/s)[)\]]", plain(heading)))
 
 
 def names_time(heading: str) -> bool:

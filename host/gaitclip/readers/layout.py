@@ -21,6 +21,7 @@ MAX_COLUMNS = 5000
 PREVIEW_LINES = 2000
 
 _HEADER_LINES = 6
+_DETAIL_LINES = 30
 _SAMPLED_LINES = 40
 _COMMENT = re.compile(r"\s*(#|//|%)+(?!\s*[,;\t])\s*")
 
@@ -140,7 +141,7 @@ def find_layout(lines: Sequence[str], options: ReadOptions) -> Layout:
             f"it holds no table of samples: line {last + 1} reads {lines[last][:60]!r}. It needs "
             "rows with three plain numbers for acceleration. See --separator and --skip-lines."
         )
-    start = next(index for index in filled if _fits(_shape(splitter.cells(lines[index])), shape))
+    start = _first_row(lines, filled, splitter, shape)
     while start > options.skip_lines and _is_damaged_row(splitter.cells(lines[start - 1]), shape):
         start -= 1
     above = [line for line in lines[options.skip_lines : start] if any(map(str.isalnum, line))]
@@ -179,6 +180,17 @@ def _fits(shape: str, usual: str) -> bool:
     return (
         shape.count("n") >= 3 and not clashes and (len(shape) > usual.rindex("n") or " " in usual)
     )
+
+
+def _first_row(lines: Sequence[str], filled: list[int], splitter: Splitter, shape: str) -> int:
+    """The first line like a row, unless it is in a small table of details above the header."""
+    fitting = (index for index in filled if _fits(_shape(splitter.cells(lines[index])), shape))
+    start = next(fitting)
+    if not any(_names_axes(splitter.cells(line)) for line in lines[:start][-_HEADER_LINES:]):
+        for index in range(start + 1, min(start + _DETAIL_LINES, len(lines))):
+            if _names_axes(splitter.cells(lines[index])):
+                return next((later for later in fitting if later > index), start)
+    return start
 
 
 def _is_damaged_row(cells: list[str], usual: str) -> bool:
@@ -228,6 +240,8 @@ def _fill_forward(last: str, cell: str) -> str:
 
 
 def _names_axes(cells: list[str]) -> bool:
+    if sum(map(is_number, cells)) >= 3:
+        return False
     return any(len({cells[c] for c in columns}) == 3 for _, columns in meaning.triples(cells))
 
 

@@ -16,6 +16,7 @@ _RATE_PATTERNS = (
     rf"|abtastrate|\bfs|\bodr|^\W*(?:rate|frequency))(?:\W|_|hz|in|of|is){{1,12}}?{_NUMBER}(?![\d.]*\s*ms)\s*(k?)",
     rf"^(?:(?!filter|pass|cut|bandwidth).)*?{_NUMBER}\s*(k?)hz",
 )
+_INTERVAL = re.compile(rf"sampl\w*[ _](?:interval|period)\W+{_NUMBER}\W*(m?)s(?:ec)?\b")
 _TICKS = re.compile(r"\((\d+) ticks/s\)")
 
 
@@ -38,11 +39,15 @@ def time_candidates(layout: Layout) -> list[TimeColumn]:
         named = meaning.names_time(heading) and not meaning.acc_unit(heading)
         if layout.holds_clock(column) or (named and layout.holds_numbers(column)):
             found.append(_time_column(layout, column))
-        elif (column < 3 or heading and meaning.names_counter(heading)) and layout.holds_numbers(
-            column
-        ):
+        elif (
+            column in (0, 1, 2, layout.width - 1) or heading and meaning.names_counter(heading)
+        ) and layout.holds_numbers(column):
             candidate = _time_column(layout, column)
-            if candidate.rising and meaning.kind_of(heading) is Kind.UNKNOWN:
+            # A battery level or step count also moves one way, but never by even steps.
+            timelike = candidate.regular or (candidate.rising and not heading and column < 3)
+            if (timelike or (candidate.rising and candidate.is_counter)) and meaning.kind_of(
+                heading
+            ) is Kind.UNKNOWN:
                 found.append(candidate)
     return found
 
@@ -80,6 +85,11 @@ def stated_rate_hz(layout: Layout, column: int) -> float | None:
             rates = {float(m[1].replace(",", ".")) * (1000 if m[2] else 1) for m in matches if m}
             if rates - {0}:
                 return rates.pop() if len(rates) == 1 else None
+    for line in layout.titles:
+        if (match := _INTERVAL.search(meaning.plain(line[:500]))) and float(
+            match[1].replace(",", ".")
+        ):
+            return (1000 if match[2] else 1) / float(match[1].replace(",", "."))
     return None
 
 

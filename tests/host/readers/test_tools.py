@@ -170,6 +170,11 @@ WITH_GYRO = {
         lambda n, t, a, w: f"{t:.2f},{xyz(a)},{xyz(w)}",
         100,
     ),
+    "short names after a prefix": (
+        "time," + axes("imu_lumbar_a*") + "," + axes("imu_lumbar_g*") + "\n",
+        lambda n, t, a, w: xyz([t, *a * G, *w * RAD]),
+        128,
+    ),
     "ros": (
         f"%time,field.header.seq,{axes('field.angular_velocity.*')},"
         f"{axes('field.linear_acceleration.*')}\n",
@@ -229,6 +234,18 @@ WITHOUT_GYRO = {
     "matlab timetable": ("Time,acc_1,acc_2,acc_3\n", lambda n, t, a, w: f"{t:g} sec,{xyz(a)}", 50),
     "pandas durations": (",x,y,z\n", lambda n, t, a, w: f"0 days 00:00:{t:09.6f},{xyz(a)}", 50),
     "wisdm": ("", lambda n, t, a, w: f"33,Walking,{4.9e13 + t * 1e9:.0f},{xyz(a * G)};", 50),
+    "details above the header": (
+        "Age,Weight,Height,Trial\n70,80,175,3\n\ntime,x,y,z\n",
+        lambda n, t, a, w: f"{t:.2f},{xyz(a)}",
+        50,
+    ),
+    "interval in a title": ("Sampling interval: 20 ms\nx,y,z\n", lambda n, t, a, w: xyz(a), 50),
+    "points in the time": (
+        "time,x,y,z\n",
+        lambda n, t, a, w: f"{stamp(t, '%Y-%m-%dT%H.%M.%S.%f')},{xyz(a)}",
+        50,
+    ),
+    "magnitude first and time last": ("", lambda n, t, a, w: xyz([np.linalg.norm(a), *a, t]), 50),
     "aligned with spaces": (
         "# Time (s)   Acc X (g)   Acc Y (g)   Acc Z (g)\n",
         lambda n, t, a, w: "".join(f"{value:12.4f}" for value in (t, *a)),
