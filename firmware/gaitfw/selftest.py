@@ -6,15 +6,14 @@ from binascii import hexlify
 
 from ulab import numpy as np
 
-from gaitfw import BLOCK, RATE_HZ
 from gaitfw.drivers import system
 from gaitfw.drivers.system import ticks_diff
+from gaitfw.known_answer import known_answer, walking_block
 from gaitfw.link.ccm import Ccm
 from gaitfw.link.keys import Hmac
 from gaitfw.link.radio import Radio
 from gaitfw.pipeline import Pipeline
 from gaitfw.settings import complete
-from gaitfw.signal.front_end import Signals
 
 _SENSOR_MS = 3000
 _TIMED_BLOCKS = 32
@@ -40,22 +39,6 @@ def run(hardware: system.Hardware, settings: dict, models: str | None) -> dict:
         except Exception as error:  # noqa: BLE001
             results[name] = {"error": repr(error)}
     return results
-
-
-def walking_block(block: int) -> tuple:
-    """A synthetic walk at two steps a second, with some 19 Hz for the upper wavelet bands."""
-    time_s = np.arange(block * BLOCK, (block + 1) * BLOCK, dtype=np.float) / RATE_HZ
-    step = np.sin(time_s * (4 * np.pi))
-    rattle = np.sin(time_s * (38 * np.pi))
-    sway = np.sin(time_s * (2 * np.pi))
-    return (step * 0.1, sway * 0.1, step * 0.3 + rattle * 0.1 + 1), (sway * 9, sway * 40, sway * 9)
-
-
-def known_answer() -> dict:
-    signals = Signals()
-    for block in range(4):
-        signals.update(*walking_block(block))
-    return {"smooth": list(signals.smooth[::16]), "energies": list(signals.energies())}
 
 
 def _sensor(hardware: system.Hardware) -> dict:

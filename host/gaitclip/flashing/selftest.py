@@ -10,7 +10,7 @@ from cryptography.hazmat.primitives.ciphers.aead import AESCCM
 from gaitclip.flashing.repl import Repl
 from gaitfw import BLOCK, RATE_HZ
 
-# What the signal chain gives for gaitfw.selftest.walking_block. A test derives these from SciPy
+# What the signal chain gives for gaitfw.known_answer. A test derives these from SciPy
 # and PyWavelets. The tolerance allows for 32-bit floats.
 KNOWN_ANSWER = {
     "smooth": [-0.30123, 0.10386, 0.20873, -0.28424],

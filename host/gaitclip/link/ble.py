@@ -98,7 +98,7 @@ class BleChannel:
     async def connect(self) -> None:
         """Connect and agree on keys. The first answer then proves that the device has the key."""
         try:
-            async with self._adapter.connecting:
+            async with self._adapter.connecting, asyncio.timeout(2 * _CONNECT_S):
                 await self._client.connect()
             # Subscribe first: the device sends nothing unasked.
             await self._client.start_notify(wire.ANSWER_UUID, self._notified)

@@ -27,10 +27,10 @@ from gaitclip.link.ble import Adapter
 class Air:
     def __init__(self) -> None:
         self._link = LocalLink()
-        self._centrals = 0
+        self._controllers: dict[str, Controller] = {}
 
     async def device(self, address: str) -> Device:
-        controller = Controller(address, link=self._link)
+        controller = self._controllers[address] = Controller(address, link=self._link)
         host = Host(controller, AsyncPipeSink(controller))
         device = Device(name="clip", address=hci.Address(address), host=host)
         await device.power_on()
@@ -38,9 +38,9 @@ class Air:
 
     async def adapter(self, mtu: int = 247) -> Adapter:
         """A new computer in range, which asks for `mtu` on each connection."""
-        self._centrals += 1
-        central = await self.device(f"F1:00:00:00:00:{self._centrals:02X}")
-        shared = {"central": central, "wanted_mtu": mtu}
+        address = f"F1:00:00:00:00:{len(self._controllers):02X}"
+        central = await self.device(address)
+        shared = {"central": central, "controller": self._controllers[address], "wanted_mtu": mtu}
         return Adapter(type("Scanner", (_Scanner,), shared), type("Client", (_Client,), shared))
 
 
@@ -48,7 +48,8 @@ async def hang_up(connection: Connection) -> None:
     """Disconnect, whether or not the other side is doing the same."""
     if connection.device.connections.get(connection.handle) is connection:
         with contextlib.suppress(core.BaseBumbleError, TimeoutError):
-            await asyncio.wait_for(connection.disconnect(), 1)
+            async with asyncio.timeout(1):
+                await connection.disconnect()
 
 
 def _uuid_text(little_endian: bytes) -> str:
@@ -84,6 +85,7 @@ class _Scanner(BaseBleakScanner):
 
 class _Client(BaseBleakClient):
     central: Device
+    controller: Controller
     wanted_mtu: int
     _connection: Connection | None = None
 
@@ -132,7 +134,12 @@ class _Client(BaseBleakClient):
     read_gatt_char = read_gatt_descriptor = write_gatt_descriptor = _unsupported
 
     async def _reach(self) -> Connection:
-        return await self.central.connect(hci.Address(self.address), timeout=self._timeout)
+        try:
+            async with asyncio.timeout(self._timeout):
+                return await self.central.connect(hci.Address(self.address), timeout=None)
+        finally:
+            # Bumble's controller ignores the command that cancels a connection attempt.
+            self.controller.pending_le_connection = None
 
     def _lost(self, _: int) -> None:
         self._connection = None

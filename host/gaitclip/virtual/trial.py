@@ -69,8 +69,9 @@ class Trial:
     async def close(self) -> None:
         # Newest first, so that receivers hang up while the radios still work.
         for task in reversed(self._started):
-            task.cancel()
-            await asyncio.wait([task])
+            # Python 3.11's wait_for, which Bumble uses, can swallow a cancellation.
+            while task.cancel():
+                await asyncio.wait([task], timeout=5)
         for board in self._boards:
             board.close()
         self.store.close()
