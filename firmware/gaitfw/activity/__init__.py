@@ -14,11 +14,14 @@ def build(pipeline: "Pipeline") -> list:
         from gaitfw.activity.clips import Clips
 
         return [Clips(pipeline)]
-    if model[0].get("classifier") == "smlr":
+    features, classifier = model[0].get("features"), model[0].get("classifier")
+    if features not in ("posture", "albert") or classifier not in ("smlr", "svm"):
+        raise ValueError("unknown kind of activity model")
+    if classifier == "smlr":
         from gaitfw.activity.linear import Linear as Classifier
     else:
         from gaitfw.activity.svm import Svm as Classifier  # type: ignore[assignment]
-    if model[0].get("features") == "posture":
+    if features == "posture":
         from gaitfw.activity.posture import Posture as Features
     else:
         from gaitfw.activity.albert import Albert as Features  # type: ignore[assignment]

@@ -1,6 +1,7 @@
 """Walking, still and not worn, for any placement, from clips of three blocks (1.92 s).
 
-Walking is the time between steps or strides. Clips wait 5.8 s for late step events.
+Walking is the time between steps or strides, and freezes within 30 s of one. Clips wait 5.8 s for
+late step events.
 
 A body never keeps a clip quite still: breathing and sway tilt it, so its mean acceleration drifts
 from clip to clip, whereas sensor noise averages out. Such signs of life earn credit, each clip
@@ -11,9 +12,10 @@ a pocket can rest without a sign of life, so there a movement earns the whole 30
 
 from math import sqrt
 
+from micropython import const
+
 from gaitfw.activity.timeline import Timeline
 from gaitfw.events import STRIDE
-from micropython import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,6 +26,9 @@ _BLOCKS = const(3)
 _SAMPLES = const(192)
 _WAITING_CLIPS = const(3)
 _LONGEST_STEP = const(150)
+_LONGEST_FREEZE = const(3000)
+# Enough of a block to count as walking, but too little for gaitfw.activity.posture to learn from.
+_FROZEN_SAMPLES = const(48)
 # Credit is counted in clips. The debt keeps a knock on the table from counting as wear.
 _SHORT = const(40)
 _LONG = const(940)
@@ -34,7 +39,9 @@ _SETTLED = const(3)
 
 
 class Clips(Timeline):
-    """A clip is [first sample, samples spent stepping, then sums of its blocks' x, y, z, motion]."""
+    """A clip is a list: its first sample, its samples spent stepping, the sums of its blocks' x, y,
+    z and motion, and a place for a subclass's own value.
+    """
 
     _credit = _SHORT
     _lifeless = _SETTLED
@@ -43,7 +50,7 @@ class Clips(Timeline):
     _mean: tuple = ()
 
     def __init__(self, pipeline: "Pipeline") -> None:
-        self.pipeline = pipeline
+        super().__init__(pipeline)
         self._clips: list = []
 
     def describe(self, clip: list, drift_g: float) -> str:
@@ -63,7 +70,10 @@ class Clips(Timeline):
                 self.start = signals.index
             if len(clips) > _WAITING_CLIPS:
                 self._decide(clips.pop(0))
-            clips.append([signals.index, 0, x, y, z, signals.motion_g, 0])
+            clips.append([signals.index, 0, x, y, z, signals.motion_g, None])
+        # A freeze is part of the walk that it interrupts, and few steps are reported during it.
+        if self.pipeline.frozen and signals.index - self._step < _LONGEST_FREEZE:
+            clips[-1][1] += _FROZEN_SAMPLES
         self._blocks = (self._blocks + 1) % _BLOCKS
 
     def on_event(self, event: tuple) -> None:

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from gaitfw.pipeline import Pipeline
     from gaitfw.signal.front_end import Signals
 
+_BLOCKS = const(3)
+_SAMPLES = const(192)
 # Errors grow with the square of time, so longer movements (9 s) say nothing about height.
 _LONGEST_BLOCKS = const(14)
 _HELD_CLIPS = const(4)
@@ -46,6 +48,7 @@ class Posture(Clips):
         Clips.process(self, signals)
         was = self._last
         self._last = x, y, z = signals.mean
+        # Tremor averages out of a block's mean, so a change of 0.035 g in that marks a movement.
         moving = (x - was[0]) ** 2 + (y - was[1]) ** 2 + (z - was[2]) ** 2 > 0.0012
         self._calm = 0 if moving else min(2, self._calm + 1)
         moved = self._moved
@@ -63,20 +66,23 @@ class Posture(Clips):
             self._travel += self._speed
 
     def _rise(self, blocks: int) -> float:
-        """Metres risen in the movement just ended, which began and ended at rest."""
+        """Metres risen in the movement just ended, which began and ended at rest; 0 if unknown."""
         change = _pose(self._last) - self._first
         turn = change[:3]
         size = np.dot(turn, turn)
         # Lying down and getting up turn by over 60 degrees, and cannot be integrated either.
         if blocks == _LONGEST_BLOCKS or size > 1:
-            return 0.001
+            return 0
+        # Less the constant acceleration that would leave any speed at the end.
         travel = self._travel - self._speed * ((blocks + 1) / 2)
         # A sensor's offsets make gravity seem to change as it turns: take that share out.
+        # One g for one block, squared, is 4.02 m.
         return (travel[3] - np.dot(travel[:3], turn) / (size + 0.01) * change[3]) * 4.02
 
     def describe(self, clip: list, drift_g: float) -> str:
         self.at, stepping, x, y, z, motion_g, rise_m = clip
-        stepping /= 192
+        stepping = min(1, stepping / _SAMPLES)
+        motion_g /= _BLOCKS
         size = sqrt(x * x + y * y + z * z) or 1
         x, y, z = x / size, y / size, z / size
         ux, uy, uz = self._upright or (x, y, z)
@@ -97,20 +103,24 @@ class Posture(Clips):
             if self._held == _HELD_CLIPS:
                 self._upright = x, y, z
             height = max(height, 0.5)
-        elif abs(rise_m) > 0.1 and not self._stepped:
+        elif rise_m and abs(rise_m) > 0.1 and not self._stepped:
             height = min(1, max(-1, height + 7 * rise_m))
+            # Standing up shows a better guess of upright than whatever pose came first.
             if rise_m > 0.22 and not self._walked:
                 self._upright = ()
                 self._held = 0
                 height = 1
                 ux, uy, uz = x, y, z
-        if rise_m:
+        if rise_m is not None:
             self._stepped = False
         tilt = acos(0.9999 * (x * ux + y * uy + z * uz) / (sqrt(ux * ux + uy * uy + uz * uz) or 1))
         # Getting up from lying starts further down than a chair.
         self._height = -3 if tilt > 1.2 else height
+        # Shuffling can be too faint to count its steps, so a walk lasts while the trunk sways.
+        if self.label == "walking" and motion_g > 0.085 and drift_g > 0.008 and tilt < 0.3:
+            stepping = max(0.75, stepping)
         # The floor hides a sensor's own noise, which differs between boards.
-        motion = log(max(0.01, motion_g / 3))
+        motion = log(max(0.01, motion_g))
         return self._classify(
             (stepping, motion, max(-2.3, motion), max(-1, height), min(0.4, tilt), min(1.5, tilt))
         )

@@ -9,11 +9,9 @@ from gaitfw.activity.linear import Linear
 
 
 class Svm(Linear):
-    """The centres are the rows of `centres_0`, `centres_1`, ...; `weights` has a column for each."""
+    """Centres are the rows of `centres_0`, `centres_1`, ...; `weights` has a column for each."""
 
     def __init__(self, metadata: dict, matrices: dict) -> None:
-        if metadata.get("classifier") != "svm":
-            raise ValueError("unknown activity classifier")
         super().__init__(metadata, matrices)
         self._gamma = metadata["gamma"]
         self._parts = []

@@ -30,6 +30,7 @@ from gaitfw import RATE_HZ
 
 _WINDOW = 4 * RATE_HZ
 _SWING_G = 0.15
+_RESTING_G = 0.06
 _RHYTHM = 0.6
 _LEAST_BOUNCE_G = 0.02
 # The vertical bounce of ordinary walking has a standard deviation of 0.15 to 0.3 g.
@@ -101,15 +102,18 @@ def walking(entries: list[Entry]) -> Iterator[_Case]:
             yield f"{name}, counted steps", entry, replace(recording, labels=labels), {}
         elif entry.placement == "belt" and _spans(recording, "fog_scored"):
             foot = feet.get((entry.person, entry.file))
-            name += ", foot swinging" if foot else ", in rhythm"
-            windows = list(_walking_windows(recording, foot.load() if foot else None))
-            for row, limit_g in ((name, np.inf), (f"{name}, shuffling", _SHUFFLE_G)):
-                if labels := [label for label, bounce_g in windows if bounce_g < limit_g]:
-                    yield row, entry, replace(recording, labels=labels), {}
+            rows = defaultdict(list)
+            for kind, label in _windows(recording, foot.load() if foot else None):
+                rows[kind].append(label)
+            for kind, labels in rows.items():
+                yield f"{name}, {kind}", entry, replace(recording, labels=labels), {}
 
 
-def _walking_windows(belt: Recording, foot: Recording | None) -> Iterator[tuple[Label, float]]:
-    """Windows clear of freezes in which a foot swings, or failing that the belt has a rhythm."""
+def _windows(belt: Recording, foot: Recording | None) -> Iterator[tuple[str, Label]]:
+    """Windows clear of freezes, by what a foot does or, failing that, by the belt's rhythm.
+
+    All are labelled walking, so its recall is the share of each kind that is called so.
+    """
     band = signal.butter(2, (0.7, 3.5), "bandpass", fs=RATE_HZ, output="sos")
     freezes = _spans(belt, "fog")
     for start in range(0, belt.segments[-1].end, _WINDOW):
@@ -121,13 +125,18 @@ def _walking_windows(belt: Recording, foot: Recording | None) -> Iterator[tuple[
             continue
         bounce = signal.sosfiltfilt(band, np.linalg.norm(acc_g, axis=1))
         if foot:
-            parts = np.array_split(foot_g, 3)
-            walks = min(np.sqrt(part.var(axis=0).sum()) for part in parts) > _SWING_G
+            swings_g = [np.sqrt(part.var(axis=0).sum()) for part in np.array_split(foot_g, 3)]
+            walks = min(swings_g) > _SWING_G
+            if max(swings_g) < _RESTING_G:
+                yield "foot at rest", label
         else:
             likeness = np.correlate(bounce, bounce, "full")[_WINDOW - 1 :]
             walks = bounce.std() > _LEAST_BOUNCE_G and max(likeness[25:150]) > _RHYTHM * likeness[0]
         if walks:
-            yield label, float(bounce.std())
+            kind = "foot swinging" if foot else "in rhythm"
+            yield kind, label
+            if bounce.std() < _SHUFFLE_G:
+                yield f"{kind}, shuffling", label
 
 
 def _window(recording: Recording, span: Label) -> NDArray | None:
@@ -142,11 +151,14 @@ def _spans(recording: Recording, *names: str) -> list[Label]:
 
 def report(cases: Iterator[_Case]) -> Iterator[str]:
     rows = defaultdict(list)
+    replayed = None
     with Replayer() as board:
         for name, entry, recording, models in cases:
-            events = board.run(recording, entry.settings(), models)
+            if recording.segments is not replayed:
+                events = board.run(recording, entry.settings(), models)
+                replayed = recording.segments
             rows[name].append((entry.person, scoring.score(recording.labels, events)))
-    for name, tallies in rows.items():
+    for name, tallies in sorted(rows.items()):
         figures = figures_of(tallies)
         if len(figures) == 2:
             del figures["activity_accuracy"]
