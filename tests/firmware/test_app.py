@@ -193,3 +193,29 @@ def test_a_cue_stops_on_the_time_limit_or_the_button(why):
             board.run_for(4)
         assert not blinks(board, 3, "buzzer")
         assert journalled(board, "cue")[0]["stopped_by"] == why and not journalled(board, "dose")
+
+
+OUT_AND_BACK = (("walk", 6), ("turn", 3), ("walk", 6), ("stand", 30))
+
+
+def test_the_walk_test_runs_from_the_button_and_its_baseline_outlasts_a_restart():
+    with worn(standing(), walk_test_beat_bpm=120) as board:
+        for attempt in range(2):
+            board.run_for(2)
+            press(board, 5.6)
+            board.run_for(1)
+            while "buzzer" not in board.parts.outputs:
+                board.step()
+            board.parts.imu.wear(Playback(synthetic_belt(OUT_AND_BACK)))
+            assert np.median(np.diff(blinks(board, 14, "buzzer"))) == pytest.approx(0.5, abs=0.01)
+            board.run_for(15)
+            assert not blinks(board, 3, "buzzer")
+            test = journalled(board, "walk_test")[attempt]
+            assert (test["outcome"], test["comparison"]) == (
+                "complete",
+                ("baseline", "same")[attempt],
+            )
+            assert test["total_steps"] == pytest.approx(15 * STEP_HZ, abs=2)
+            board.parts.imu.wear(standing())
+            board.switch_on()
+        assert not journalled(board, "dose") + journalled(board, "fault")

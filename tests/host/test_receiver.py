@@ -164,3 +164,17 @@ async def test_without_an_adapter_it_says_so(trial):
 
     with pytest.raises(GaitclipError, match="No Bluetooth adapter was found"):
         await Receiver(trial.store, Adapter(Absent)).run()
+
+
+@in_trial
+async def test_the_study_takes_over_a_walk_test_baseline_and_can_then_clear_it(trial):
+    assignment, board, _ = await with_backlog(trial, seconds=2)
+    board.peek("app.keep_baseline({'time': 1500})")
+    adapter = await trial.air.adapter()
+    await deliver(trial.store, assignment, {}, adapter)
+    settings = trial.store.assignment(assignment.id).settings
+    assert settings["walk_test_baseline"] == {"time": 1500}
+    cleared = settings | {"walk_test_baseline": None, "revision": settings["revision"] + 1}
+    trial.store.change_settings(assignment.id, cleared, "test")
+    await deliver(trial.store, assignment, {}, adapter)
+    assert board.peek("app.pipeline.settings['walk_test_baseline']") is None

@@ -2,7 +2,7 @@
 
 import argparse
 
-from gaitclip.bench import firmware, ingest, stages
+from gaitclip.bench import firmware, ingest, report, stages
 
 
 def main() -> None:
@@ -27,6 +27,9 @@ def main() -> None:
         _row("  largest allocation, KiB", memory.largest_allocation_bytes / 1024, most=4)
     _row("Replay: times real time", firmware.replay_speed(), least=200)
     _row("Ingest with validation: events a second", ingest.events_per_second(), least=20_000)
+    reporting = report.measure()
+    _row("Report on a week of 100,000 steps: s", reporting["week_s"], most=10)
+    _row("  on ten times the data: times as long", reporting["ratio"], most=10)
 
 
 def _row(name: str, value: float, least: float | None = None, most: float | None = None) -> None:
