@@ -12,6 +12,7 @@ import sys
 import time
 from collections import Counter
 from dataclasses import dataclass
+from statistics import median_high, median_low
 from tempfile import TemporaryDirectory
 
 from gaitclip.api import Study
@@ -192,7 +193,9 @@ async def soak(
             await asyncio.sleep(3600 * hours / 2 / _HEAP_SAMPLES)
             free_kib.append(4 * (parts.flash.fs.block_count - parts.flash.fs.used_block_count))
             if sample < _HEAP_SAMPLES:
-                await trial.wait(lambda: not parts.radio.active, 900)
+                # Compare like with like: the radio off and the detectors idle.
+                while parts.radio.active or not board.peek("app.pipeline.resting"):
+                    await asyncio.sleep(3)
                 heaps.append(board.heap_bytes())
             elif sample == _HEAP_SAMPLES and not away:
                 disturbing.append(trial.start(run.disturb(_RESTARTS, 4 * fault_every_s)))
@@ -216,7 +219,7 @@ async def soak(
             (journalled - stored).total(),
             (stored - journalled).total() + run.reused,
             validation.totals.duplicates,
-            min(heaps[-third:]) - min(heaps[:third]),
+            median_low(heaps[-third:]) - median_high(heaps[:third]),
             min(free_kib),
             validation.sound,
         )
