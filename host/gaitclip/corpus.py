@@ -85,7 +85,13 @@ def read_corpus(
             "and a row for each recording."
         )
     entries: dict[tuple[Path, str], Entry] = {}
-    for row in read_table(index, _COLUMNS, ("file", "person", "placement")):
+    rows = read_table(index, _COLUMNS, ("file", "person", "placement"))
+    for heading in rows[0].extra if rows else ():
+        if "height" in heading.lower():
+            raise GaitclipError(
+                f"{index}: rename the column {heading!r} to height_cm or sensor_height_cm."
+            )
+    for row in rows:
         entry = _entry(row)
         if entries.setdefault((entry.path, entry.placement), entry) is not entry:
             raise row.error(f"{entry.file} is listed twice, and would count twice.")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from gaitclip.errors import GaitclipError
 from gaitclip.paths import MODELS
+from gaitclip.settings import PLACEMENTS
 from gaitfw.models import EXTENSION
 
 
@@ -15,10 +16,11 @@ def read_models(folder: Path | None) -> dict[str, bytes]:
     models = {path.stem: path.read_bytes() for path in sorted(folder.glob(f"*{EXTENSION}"))}
     if not models:
         raise GaitclipError(f"{folder} holds no {EXTENSION} file. `gaitclip train` writes them.")
-    shipped = sorted(path.stem for path in MODELS.glob(f"*{EXTENSION}"))
-    if not models.keys() & set(shipped):
+    used = {path.stem for path in MODELS.glob(f"*{EXTENSION}")}
+    used |= {f"activity_{placement}" for placement in PLACEMENTS}
+    if not models.keys() & used:
         raise GaitclipError(
-            f"The firmware would use no model in {folder}. It looks for: {', '.join(shipped)}."
+            f"The firmware would use no model in {folder}. It looks for: {', '.join(sorted(used))}."
         )
     return models
 

@@ -113,10 +113,7 @@ def _draw_lanes(panel: Axes, recording: Recording, events: Sequence[Event]) -> N
                     key[name] = _ACTIVITY_COLOURS.get(name, _OTHER_ACTIVITY)
                     _bars(panel, len(titles), [x for x in items if x[0] == name], key[name])
             elif title == "contacts":
-                row = len(titles)
-                panel.vlines(
-                    [item[1] for item in items], row - 0.35, row + 0.35, colour, linewidth=0.8
-                )
+                _ticks(panel, len(titles), [item[1] for item in items], colour)
             else:
                 _bars(panel, len(titles), items, colour)
             titles.append(f"{title}, {source}")
@@ -124,6 +121,11 @@ def _draw_lanes(panel: Axes, recording: Recording, events: Sequence[Event]) -> N
     panel.set_ylim(len(titles) - 0.5, -0.5)
     handles = [Patch(color=colour, label=name.replace("_", " ")) for name, colour in key.items()]
     panel.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def _ticks(panel: Axes, row: int, times_s: list[float], colour: str) -> None:
+    """Markers, since a day's steps as separate lines would take tens of megabytes."""
+    panel.plot(times_s, np.full(len(times_s), row), "|", color=colour, markersize=14, mew=0.8)
 
 
 def _bars(panel: Axes, row: int, spans: list[tuple], colour: str, height: float = 0.7) -> None:

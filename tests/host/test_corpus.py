@@ -53,3 +53,9 @@ def test_cache_returns_the_same_recording_and_notices_new_labels(tmp_path, monke
     assert np.array_equal(cached.segments[0].counts(0, 999), direct.segments[0].counts(0, 999))
     (tmp_path / "a.labels.csv").write_text("label,start_s,end_s\nwalking,0,9\n")
     assert [label.label for label in entry.load().labels] == ["walking"]
+
+
+def test_height_under_an_unknown_heading_is_not_ignored(tmp_path):
+    (tmp_path / "index.csv").write_text("file,person,placement,Height (m)\na.csv,P1,belt,1.7\n")
+    with pytest.raises(GaitclipError, match="rename the column 'Height"):
+        read_corpus(tmp_path)

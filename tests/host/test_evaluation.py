@@ -9,6 +9,7 @@ from gaitclip.errors import GaitclipError
 from gaitclip.evaluation.methods import Method, list_methods
 from gaitclip.evaluation.runs import Outcome, Plan, random_rotation, rotated
 from gaitclip.evaluation.summary import summarise
+from gaitclip.model_folder import read_models, trained_on
 from gaitclip.recording import Label, Recording, Segment
 from gaitclip.scoring import score
 from gaitclip.scoring.display import tables
@@ -86,3 +87,14 @@ def test_figures_on_a_models_own_people_are_marked():
     assert [row["training_set"] for row in summary["by_person"]] == [["freezing"], ["activity"]]
     freezing, _ = tables(summary["by_person"], ["person"], "by person")
     assert ["training set" in line for line in freezing.splitlines()[2:]] == [True, False]
+
+
+def test_a_folders_models_and_cards_stand_in_for_the_shipped_ones(tmp_path):
+    (tmp_path / "misnamed.model").write_bytes(b"1")
+    with pytest.raises(GaitclipError, match="would use no model"):
+        read_models(tmp_path)
+    (tmp_path / "activity_belt.model").write_bytes(b"2")
+    assert read_models(tmp_path)["activity_belt"] == b"2"
+    assert trained_on(tmp_path)["activity_belt"] is None
+    (tmp_path / "activity_belt.card.json").write_text('{"trained_on": ["P1"]}')
+    assert trained_on(tmp_path)["activity_belt"] == {"P1"}

@@ -39,16 +39,14 @@ def time_candidates(layout: Layout) -> list[TimeColumn]:
         named = meaning.names_time(heading) and not meaning.acc_unit(heading)
         if layout.holds_clock(column) or (named and layout.holds_numbers(column)):
             found.append(_time_column(layout, column))
-        elif (
-            column in (0, 1, 2, layout.width - 1) or heading and meaning.names_counter(heading)
-        ) and layout.holds_numbers(column):
-            candidate = _time_column(layout, column)
-            # A battery level or step count also moves one way, but never by even steps.
-            timelike = candidate.regular or (candidate.rising and not heading and column < 3)
-            if (timelike or (candidate.rising and candidate.is_counter)) and meaning.kind_of(
-                heading
-            ) is Kind.UNKNOWN:
-                found.append(candidate)
+        elif layout.holds_numbers(column) and meaning.kind_of(heading) is Kind.UNKNOWN:
+            counter = bool(heading) and meaning.names_counter(heading)
+            if counter or column in (0, 1, 2, layout.width - 1):
+                candidate = _time_column(layout, column)
+                # A battery level or step count also moves one way, but never by even steps.
+                expected = counter or (not heading and column < 3)
+                if candidate.regular or (candidate.rising and expected):
+                    found.append(candidate)
     return found
 
 
