@@ -12,7 +12,7 @@ import pandas as pd
 from gaitclip.outcomes.early_warning import early_warning
 
 # The thresholds were chosen on seeds below this one.
-FIRST_SEED = 1_000_000
+FIRST_SEED = 2_000_000
 
 # Standard deviations of the logarithms of cadence and step length, which move together.
 _DAY_SPREAD = np.array([0.025, 0.04])

@@ -32,6 +32,7 @@ _START_UP_S = 5
 # Step length and frequency are comparable only while these stay the same.
 _GAIT_SETTINGS = (
     "placement",
+    "side",
     "height_cm",
     "sensor_height_cm",
     "leg_length_cm",

@@ -110,7 +110,7 @@ def warning_chart(warning: EarlyWarning) -> Markup | None:
     speed = warning.days.prod(axis=1).reindex(days)
     course.plot(range(len(days)), speed, ".-", color=COLOURS["hatch"], linewidth=0.8)
     for own, colour, marker in ((found.baseline, "gait", "o"), (found.recent, "freeze", "D")):
-        look = {"color": COLOURS[colour], "marker": marker, "linestyle": "none"}
+        look: dict[str, Any] = {"color": COLOURS[colour], "marker": marker, "linestyle": "none"}
         bouts = on_days(warning.bouts, own.index)[FEATURES]
         bouts = bouts.iloc[:: -(-len(bouts) // _SCATTERED_BOUTS)]
         scatter.plot(*bouts.to_numpy().T, markersize=2, markeredgewidth=0, alpha=0.35, **look)

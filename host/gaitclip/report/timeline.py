@@ -46,7 +46,7 @@ def sheets(history: History, daily: pd.DataFrame) -> list[Sheet]:
     """Newest first. A fortnight with nothing at all in it is left out."""
     shares = _shares(history)
     daily = daily.set_index("day")
-    found = []
+    found: list[Sheet] = []
     for end in range(len(daily), 0, -_DAYS_A_CHART):
         rows = daily.iloc[max(0, end - _DAYS_A_CHART) : end]
         if (rows["wear_h"] + rows["not_worn_h"] + rows["doses"].fillna(0)).any() or not found:
