@@ -83,17 +83,3 @@ def tremor(rate_hz, size_g, direction, seconds=20):
     phase = 2 * np.pi * np.cumsum(rate_hz + 0.15 * wander[0]) / 100
     wave = size_g * (1 + 0.2 * wander[1]) * (np.sin(phase) + 0.2 * np.sin(2 * phase))
     return still(seconds) + np.outer(wave, direction) / np.linalg.norm(direction)
-
-
-def warped(acc_g, speed, size=1.0):
-    """Replay a signal at `speed(t)` times its pace, with its movement scaled by `size`.
-
-    Returns the new signal and, for each of its samples, the time it came from.
-    """
-    times = [0.0]
-    while (time := times[-1] + speed(times[-1]) / 100) < (len(acc_g) - 1) / 100:
-        times.append(time)
-    posture = signal.sosfiltfilt(signal.butter(2, 0.3, fs=100, output="sos"), acc_g, axis=0)
-    scaled = posture + size * (acc_g - posture)
-    grid = np.arange(len(acc_g)) / 100
-    return np.column_stack([np.interp(times, grid, axis) for axis in scaled.T]), np.array(times)

@@ -2,8 +2,9 @@
 
     python -m gaitclip.calibration.population CORPUS DATASET... [--method NAME]
 
-The reference is the firmware's own inertial stride length, from a shoe recorded at the same time:
-NAME_shoe.csv beside NAME_belt.csv. So the data sets with measured lengths stay out of the fit.
+The reference is a recording's stride labels or, failing those, the firmware's own strides from a
+shoe recorded at the same time (NAME_shoe.csv beside NAME_belt.csv). Each person with labels is
+also scored with constants fitted without them.
 """
 
 import argparse
@@ -11,12 +12,15 @@ import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gaitclip import scoring
 from gaitclip.corpus import Entry, read_corpus
 from gaitclip.errors import GaitclipError
+from gaitclip.events import Event
 from gaitclip.replay import Replayer
 from gaitfw.gait.belt import LENGTH_TERMS
 from gaitfw.gait.belt.constants import CONSTANTS
@@ -35,46 +39,79 @@ _OUTLIER_M = 0.05
 Stride = tuple[float, float, float]
 
 
-def fit(entries: Sequence[Entry], method: str, replayer: Replayer) -> dict[str, float]:
-    """Least absolute stride error by Gauss-Newton steps, with every person weighted alike."""
+def fit(entries: Sequence[Entry], method: str, replayer: Replayer) -> dict[str, Any]:
+    """One Gauss-Newton step from the shipped constants towards the least absolute stride error.
+
+    Every person weighs alike. Weinberg's and Shin's methods are linear,
+    so one step is exact; for the default, install the result and repeat until it stands still.
+    """
     shoes = {entry.file: entry for entry in entries if entry.placement == "shoe"}
-    pairs = [
-        (entry, _shoe_strides(shoes[name], replayer))
-        for entry in entries
-        if entry.placement == "belt" and (name := entry.file.replace("_belt", "_shoe")) in shoes
-    ]
-    if not any(strides for _, strides in pairs):
-        raise GaitclipError("No belt recording has a shoe recording with stride lengths beside it.")
-    people = [entry.person for entry, strides in pairs for _ in strides]
-    counts = Counter(people)
-    weights = np.array([1 / counts[person] for person in people])
-    truth = np.array([stride[2] for _, strides in pairs for stride in strides])
+    references: dict[Entry, list[Stride]] = {}
+    labelled = []
+    for entry in (entry for entry in entries if entry.placement == "belt"):
+        if strides := _labelled_strides(entry):
+            labelled.append(entry)
+        elif shoe := shoes.get(entry.file.replace("_belt", "_shoe")):
+            strides = shoe_strides(shoe, replayer)
+        if strides:
+            references[entry] = strides
+    if not references:
+        raise GaitclipError("No belt recording has stride labels, or a shoe recording beside it.")
+    owners = [entry for entry, strides in references.items() for _ in strides]
+    truth = np.array([stride[2] for strides in references.values() for stride in strides])
+
+    def run(entry: Entry, constants: Mapping[str, float]) -> list[Event]:
+        chosen = {"length_method": method, "length_constants": dict(constants)}
+        return replayer.run(entry.load(), entry.settings() | chosen)
 
     def predict(constants: Mapping[str, float]) -> NDArray[np.float64]:
-        method_settings = {"length_method": method, "length_constants": dict(constants)}
         return np.concatenate(
-            [_belt_strides(entry, strides, method_settings, replayer) for entry, strides in pairs]
+            [_belt_strides(run(entry, constants), strides) for entry, strides in references.items()]
         )
 
-    constants = dict(_FITTED[method])
-    for _ in range(2):
-        base = predict(constants)
-        probed = [predict({**constants, name: constants[name] + _PROBE}) for name in constants]
-        slopes = (np.array(probed).T - base[:, None]) / _PROBE
-        known = np.isfinite(slopes).all(axis=1)
-        slopes, misses = slopes[known], (truth - base)[known]
-        change = np.zeros(len(constants))
-        for _ in range(20):
-            root = np.sqrt(weights[known] / np.hypot(misses - slopes @ change, _OUTLIER_M))
-            change = np.linalg.lstsq(slopes * root[:, None], misses * root)[0]
-        constants = {
+    shipped = _FITTED[method]
+    base = predict(shipped)
+    probed = [predict({**shipped, name: shipped[name] + _PROBE}) for name in shipped]
+    slopes = (np.array(probed).T - base[:, None]) / _PROBE
+
+    def solve(without: str | None) -> dict[str, float]:
+        used = np.isfinite(slopes).all(axis=1) & [entry.person != without for entry in owners]
+        people = [entry.person for entry, use in zip(owners, used, strict=True) if use]
+        strides_of = Counter(people)
+        weights = np.array([1 / strides_of[person] for person in people])
+        change = _least_absolute(slopes[used], (truth - base)[used], weights)
+        return {
             name: round(float(value + step), 3)
-            for (name, value), step in zip(constants.items(), change, strict=True)
+            for (name, value), step in zip(shipped.items(), change, strict=True)
         }
-    return constants
+
+    left_out = {entry.person: solve(entry.person) for entry in labelled}
+    scores = [
+        (entry.person, scoring.score(entry.load().labels, run(entry, left_out[entry.person])))
+        for entry in labelled
+    ]
+    error_m = scoring.measures(scores).get("stride_error_m") if scores else None
+    return {"constants": solve(None), "left_out_stride_error_m": error_m}
 
 
-def _shoe_strides(entry: Entry, replayer: Replayer) -> list[Stride]:
+def _least_absolute(
+    slopes: NDArray[np.float64], misses: NDArray[np.float64], weights: NDArray[np.float64]
+) -> NDArray[np.floating]:
+    change: NDArray[np.floating] = np.zeros(slopes.shape[1])
+    for _ in range(20):
+        root = np.sqrt(weights / np.hypot(misses - slopes @ change, _OUTLIER_M))
+        change = np.linalg.lstsq(slopes * root[:, None], misses * root)[0]
+    return change
+
+
+def _labelled_strides(entry: Entry) -> list[Stride]:
+    labels = entry.load().labels
+    return [
+        (one.start_s, one.end_s, one.value) for one in labels if one.label == "stride" and one.value
+    ]
+
+
+def shoe_strides(entry: Entry, replayer: Replayer) -> list[Stride]:
     """Start, end and length of each stride outside labelled freezes."""
     recording = entry.load()
     freezes = [label for label in recording.labels if label.label == "fog"]
@@ -88,11 +125,8 @@ def _shoe_strides(entry: Entry, replayer: Replayer) -> list[Stride]:
     ]
 
 
-def _belt_strides(
-    entry: Entry, strides: list[Stride], settings: Mapping[str, object], replayer: Replayer
-) -> NDArray[np.float64]:
+def _belt_strides(events: list[Event], strides: list[Stride]) -> NDArray[np.float64]:
     """The belt's length for each stride, or NaN unless it has exactly two steps with lengths."""
-    events = replayer.run(entry.load(), entry.settings() | dict(settings))
     steps = [event for event in events if event["type"] == "step"]
     times = np.array([step["t_s"] for step in steps]) - _MATCH_S
     lengths = np.array([step["length_m"] for step in steps], dtype=float)

@@ -12,7 +12,7 @@ from pathlib import Path
 from gaitclip.calibration.walks import Calibration, Walk, calibrate, labelled_walk
 from gaitclip.cli import target
 from gaitclip.errors import GaitclipError
-from gaitclip.readers import read_recording
+from gaitclip.readers import add_reader_arguments, read_from_arguments
 from gaitclip.replay import Replayer
 from gaitclip.settings import PLACEMENTS, Settings, checked, parse_assignments
 
@@ -61,11 +61,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--dry-run", action="store_true", help="print the constants but install nothing")
     add("--json", action="store_true", help="print JSON in place of the table")
     target.add_target_arguments(parser)
+    add_reader_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     settings = _settings(args)
-    walks = _walks(args, settings["placement"])
+    args.placement = settings["placement"]
+    walks = _walks(args)
     with Replayer() as replayer:
         result = calibrate(walks, settings, replayer, args.left_share)
     if args.json:
@@ -116,7 +118,7 @@ def _settings(args: argparse.Namespace) -> Settings:
     return checked(current | given)
 
 
-def _walks(args: argparse.Namespace, placement: str) -> list[Walk]:
+def _walks(args: argparse.Namespace) -> list[Walk]:
     def each(name: str, default: float | None) -> list:
         values = getattr(args, name) or [default]
         if len(values) not in (1, len(args.files)):
@@ -131,7 +133,7 @@ def _walks(args: argparse.Namespace, placement: str) -> list[Walk]:
     for path, distance_m, start_s, end_s in zip(args.files, *spans, strict=True):
         if start_s >= end_s:
             raise GaitclipError("--from-s must come before --to-s.")
-        recording = read_recording(path, placement)
+        recording = read_from_arguments(path, args)
         for note in recording.notes:
             print(f"{recording.name}: {note}", file=sys.stderr)
         if distance_m is None:

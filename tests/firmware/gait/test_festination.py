@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from gaitclip.bench.altered_gait import warped
 from gaitclip.readers import read_recording
 from gaitfw.events import NO_GYRO, STEP, STRIDE
-from support.belt_walks import detect, of_type, told, warped
+from support.belt_walks import detect, of_type, told
 
 
 def gait(cadence, length, steps_each=1):

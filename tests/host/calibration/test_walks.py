@@ -84,7 +84,7 @@ def test_one_treadmill_speed_calibrates_the_other(replayer, corpus):
 
 def test_population_fit_finds_a_plausible_weinberg_constant(replayer, corpus):
     entries = read_corpus(corpus, people=["voisard-v01"])[:2]
-    assert 0.35 < population.fit(entries, "weinberg", replayer)["weinberg_k"] < 0.45
+    assert 0.35 < population.fit(entries, "weinberg", replayer)["constants"]["weinberg_k"] < 0.45
 
 
 @pytest.fixture

@@ -26,12 +26,12 @@ LENGTH_METHODS: tuple = (
 # The default length's terms; `length_constants` may replace any. `scale` is the participant's own.
 LENGTH_TERMS = {
     "scale": 1.0,
-    "gain": 0.52,
-    "rise_power": 0.4,
-    "rise_bend": 0.26,
-    "surge_power": 0.17,
-    "turn_loss": 0.28,
-    "lean_loss": 2.0,
+    "gain": 0.521,
+    "rise_power": 0.426,
+    "rise_bend": 0.278,
+    "surge_power": 0.175,
+    "turn_loss": 0.218,
+    "lean_loss": 1.802,
 }
 
 

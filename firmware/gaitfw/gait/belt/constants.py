@@ -13,9 +13,14 @@ CONSTANTS: dict[str, dict[str, float]] = {
     "zijlstra": {"zijlstra_scale": 1.0},
     # Schmid et al.'s share of the foot's length; Han et al. give 0.83.
     "gonzalez": {"gonzalez_c": 0.67},
-    "weinberg": {"weinberg_k": 0.42},
-    "shin": {"shin_alpha": 0.05, "shin_beta": 0.05, "shin_gamma": 0.35},
+    "weinberg": {"weinberg_k": 0.389},
+    "shin": {"shin_alpha": -0.276, "shin_beta": 0.042, "shin_gamma": 0.87},
     "sayeed_a1": {"a1_c_left": 0.67, "a1_c_right": 0.67},
-    "sayeed_a2": {"a2_k_left": 0.42, "a2_k_right": 0.42},
-    "sayeed_a3": {"a3_alpha": 0.05, "a3_beta": 0.05, "a3_gamma_left": 0.35, "a3_gamma_right": 0.35},
+    "sayeed_a2": {"a2_k_left": 0.389, "a2_k_right": 0.389},
+    "sayeed_a3": {
+        "a3_alpha": -0.276,
+        "a3_beta": 0.042,
+        "a3_gamma_left": 0.87,
+        "a3_gamma_right": 0.87,
+    },
 }

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from gaitclip.bench.altered_gait import warped
 from gaitclip.readers import read_recording
 from gaitclip.recording import Segment
 from gaitfw.gait.belt import STEP_METHODS
-from support.belt_walks import detect, of_type, still, tremor, walk, warped
+from support.belt_walks import detect, of_type, still, tremor, walk
 
 every_method = pytest.mark.parametrize("method", STEP_METHODS)
 
