@@ -75,7 +75,7 @@ def fit(entries: Sequence[Entry], method: str, replayer: Replayer) -> dict[str, 
     slopes = (np.array(probed).T - base[:, None]) / _PROBE
 
     def solve(without: str | None) -> dict[str, float]:
-        used = np.isfinite(slopes).all(axis=1) & [entry.person != without for entry in owners]
+        used = np.isfinite(slopes.sum(axis=1)) & [entry.person != without for entry in owners]
         people = [entry.person for entry, use in zip(owners, used, strict=True) if use]
         strides_of = Counter(people)
         weights = np.array([1 / strides_of[person] for person in people])

@@ -155,7 +155,7 @@ def _feet(
     walk: Walk, names: list[str], slopes: NDArray[np.float64], left_share: float
 ) -> list[tuple[NDArray[np.bool_], float]]:
     """Groups of measured steps, each with its true length as a multiple of the mean step."""
-    measured = np.isfinite(slopes).all(axis=1)
+    measured = np.isfinite(slopes.sum(axis=1))
     columns = [column for column, name in enumerate(names) if name.endswith("_left")]
     if not columns:
         return [(measured, 1.0)]

@@ -39,7 +39,7 @@ def build(pipeline: "Pipeline") -> list:
     if pipeline.settings["length_method"] == "default":
         from gaitfw.gait.belt.length import Length
 
-        length = Length(pipeline)
+        length: Length | paper_lengths.PaperLength = Length(pipeline)
     else:
         from gaitfw.gait.belt import paper_lengths
 

@@ -87,7 +87,9 @@ class Length:
             # `steps` is one block of padding ahead when a run ends.
             end = signals.index + BLOCK
             first = min(64 - count, first + (steps.end - end) // 4)
-            x, y, z = speeds = [_integral(self._axes[i, first : first + count]) for i in range(3)]
+            x, y, z = speeds = tuple(
+                _integral(self._axes[i, first : first + count]) for i in range(3)
+            )
             surge = np.std(x) ** 2 + np.std(y) ** 2 + np.std(z) ** 2
             surge -= np.std(signals.along_up(speeds)) ** 2
             age = min(2.99, max(0, (end - time - 39) / BLOCK))

@@ -188,7 +188,10 @@ class Rhythm(Steps):
         self._run = run
         while held and time - held[0][1] > (_LONGEST_HOLD if run > 1 else _WEAK_GAP):
             held.pop(0)
-        held.append(self.measure(time))
+        event = self.measure(time)
+        # The faintest peaks before a walk are the weight shifting, with both feet still down.
+        if run or size > 2 * self._weak_g:
+            held.append(event)
         if run >= _WALK and time - self._firm < _WEAK_GAP:
             while held:
                 self.length.emit(held.pop(0))
