@@ -16,7 +16,9 @@ from gaitclip.training.activity_features import Examples
 
 # The paper's weight of the L1 penalty, here against the mean loss.
 _SPARSITY = 1e-4
-_SVM_SLACK = 10.0
+# The paper's C = 1 and gamma = 0.1 make every clip a support vector of 178 standardised features.
+_SVM_SLACK = 100.0
+_KERNEL_GAIN = 0.2
 _CENTRES = 120
 # Centres are stored in 8 bits, so one wild clip must not set their scale.
 _FARTHEST_SCORE = 8.0
@@ -40,7 +42,10 @@ def fit(examples: Examples, feature_set: str, classifier: str, seed: int) -> byt
             step = model_file.MAX_MATRIX_BYTES // scores.shape[1]
             for index, first in enumerate(range(0, len(rows), step)):
                 centres[f"centres_{index}"] = rows[first : first + step]
-            metadata |= {"gamma": 1 / scores.shape[1], "parts": len(centres)}
+            metadata |= {"gamma": _KERNEL_GAIN / scores.shape[1], "parts": len(centres)}
+            # The weights are large and nearly cancel, so they must suit the centres as stored.
+            _, centres = model_file.decode(model_file.encode({}, centres, int8=centres))
+            rows = np.vstack(list(centres.values()))
             scores = rbf_kernel(scores, rows, gamma=metadata["gamma"])
             estimator = LinearSVC(C=_SVM_SLACK, random_state=seed)
         estimator.fit(scores, examples.labels)
