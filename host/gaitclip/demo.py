@@ -40,7 +40,7 @@ async def _wear(
     async with virtual_trial(folder, switched_on_s) as trial:
         settings = {"use_gyro": recording.has_gyro} | dict(settings)
         zone = get_localzone_name() or "UTC"
-        _, board = trial.enrol(PARTICIPANT, settings, board_name, zone)
+        assignment, board = trial.enrol(PARTICIPANT, settings, board_name, zone)
         parts = board.parts
         parts.imu.wear(Playback(recording))
         offset_s = trial.unix_s() - parts.now_s
@@ -57,5 +57,7 @@ async def _wear(
         board.interrupt()
         parts.imu.wear(lying_still)
         board.switch_on(HARD_RESET)
-        await trial.wait(lambda: not board.peek("app.journal.backlog()"), 3600)
+        visited = receiver.progress[assignment.id]
+        visits = visited.visits
+        await trial.wait(lambda: visited.visits > visits and visited.status["boot"] > 1, 3600)
         return offset_s + origin_s

@@ -28,6 +28,10 @@ NUMBERS = {
     "sync_interval_s": (30, 86400),
 }
 _TABLES = ("length_constants", "walk_test_baseline")
+_FITTED = {
+    "fog_threshold": ("fog_method", "fog_preset"),
+    "length_constants": ("step_method", "length_method"),
+}
 _WORDS = {
     "none": None,
     "null": None,
@@ -74,6 +78,11 @@ def checked(settings: Mapping[str, Any]) -> Settings:
             continue
         if not (_is_number(value) and low <= value <= high):
             raise GaitclipError(f"{name} must be a number from {low} to {high}, not {value!r}.")
+    threshold = full["fog_threshold"]
+    if full["fog_method"] == "default" and threshold is not None and not 0 < threshold < 1:
+        raise GaitclipError(
+            f"The default method's fog_threshold is between 0 and 1, not {threshold}."
+        )
     for name in _TABLES:
         table = full[name]
         if table is not None and not (
@@ -82,6 +91,15 @@ def checked(settings: Mapping[str, Any]) -> Settings:
         ):
             raise GaitclipError(f"{name} must be a JSON object of numbers, not {table!r}.")
     return full
+
+
+def changed(old: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
+    """The next revision of `old`. What was fitted for one method does not carry over to another."""
+    settings = dict(old) | {"revision": old.get("revision", 0) + 1}
+    for fitted, depends_on in _FITTED.items():
+        if any(changes.get(name, old.get(name)) != old.get(name) for name in depends_on):
+            settings[fitted] = None
+    return checked(settings | dict(changes))
 
 
 def parse_value(name: str, text: str) -> Any:

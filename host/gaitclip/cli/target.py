@@ -13,7 +13,7 @@ from gaitclip.flashing.bundle import digests
 from gaitclip.link import cable
 from gaitclip.link.ble import Adapter
 from gaitclip.receiver import Receiver
-from gaitclip.settings import Settings, checked
+from gaitclip.settings import Settings, changed, checked
 from gaitclip.store import Assignment, Store
 from gaitclip.training import model_file
 
@@ -73,7 +73,12 @@ def install(
         old = assignment.settings
         if changes.get("placement", old["placement"]) != old["placement"]:
             raise GaitclipError("A new placement is a new assignment: use `gaitclip flash`.")
-        settings = checked(old | dict(changes) | {"revision": old.get("revision", 0) + 1})
+        settings = changed(old, changes)
+        for name in old.keys() - changes.keys():
+            if old[name] is not None and settings[name] is None:
+                print(f"Clearing {name}, which was fitted for the settings that this replaces.")
+        if models and settings["fog_threshold"] is not None and "fog_threshold" not in changes:
+            print("fog_threshold still applies. With a new freezing model, tune it again.")
 
         def record() -> None:
             store.change_settings(assignment.id, settings, operator(args), timezone)

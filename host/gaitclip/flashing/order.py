@@ -9,7 +9,7 @@ from tzlocal import get_localzone_name
 
 from gaitclip.boards import find_board
 from gaitclip.errors import GaitclipError
-from gaitclip.settings import Settings, checked
+from gaitclip.settings import Settings, changed, checked
 from gaitclip.store import Store
 from gaitclip.store.assignments import checked_participant, checked_timezone
 
@@ -45,7 +45,7 @@ def plan(store: Store | None, order: Order) -> tuple[Settings, str]:
     if not placement:
         raise GaitclipError(f"Say where {order.participant} wears the device, with --placement.")
     before = [one.settings for one in earlier if one.placement == placement and one.activated_ms]
-    settings = (before[-1] if before else {}) | dict(order.settings) | {"placement": placement}
-    settings["revision"] = before[-1].get("revision", 0) + 1 if before else 0
+    wanted = dict(order.settings) | {"placement": placement}
+    settings = changed(before[-1], wanted) if before else checked(wanted)
     zone = order.timezone or (earlier[-1].timezone if earlier else get_localzone_name() or "UTC")
-    return checked(settings), checked_timezone(zone)
+    return settings, checked_timezone(zone)
