@@ -4,8 +4,6 @@ import dataclasses
 
 import numpy as np
 import pytest
-from support.device import BOARDS, journalled, walking, worn
-from support.single_precision import single_precision_folder
 
 from gaitclip.flashing.selftest import KNOWN_ANSWER
 from gaitclip.readers import read_recording
@@ -13,6 +11,8 @@ from gaitclip.replay import Replayer
 from gaitclip.virtual import cpu
 from gaitclip.virtual.synthetic import STEP_HZ, synthetic_belt, synthetic_shoe
 from gaitclip.virtual.workbench import Workbench
+from support.device import BOARDS, journalled, walking, worn
+from support.single_precision import single_precision_folder
 
 # The run crosses 2**30, where integers stop being small: 124 days after boot.
 LATE = 2**30 - 3000
