@@ -1,4 +1,4 @@
-"""Freezing of gait. Each method scores blocks; `episodes` turns the scores into events."""
+"""Freezing of gait. Each method scores blocks, and `episodes` turns the scores into events."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -7,10 +7,21 @@ if TYPE_CHECKING:
 METHODS: tuple = ("default", "fan", "bachlin")
 PRESETS: tuple = ("sensitive", "balanced", "strict")
 
+# A model names the features that it was trained on, and is refused by firmware with others.
+FEATURES_VERSION = 1
+# The learnt model scores the newest block and, with hindsight, the ones before: this many in all.
+VIEW_BLOCKS = 4
+# Still blocks after which it stops: 5 s, or 30 s if it takes the stillness for a freeze.
+REST_BLOCKS = 8
+FROZEN_REST_BLOCKS = 47
+
 
 def build(pipeline: "Pipeline") -> list:
+    method = pipeline.settings["fog_method"]
+    if method == "default":
+        from gaitfw.freezing.learnt import Learnt
+
+        return [Learnt(pipeline)]
     from gaitfw.freezing import rules
 
-    return [
-        rules.Fan(pipeline) if pipeline.settings["fog_method"] == "fan" else rules.Bachlin(pipeline)
-    ]
+    return [rules.Fan(pipeline) if method == "fan" else rules.Bachlin(pipeline)]

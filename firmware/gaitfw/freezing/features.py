@@ -1,0 +1,148 @@
+"""What the learnt detector sees of each block, in the wearer's own axes.
+
+Up comes from gravity. Forward is the horizontal direction whose acceleration runs a quarter of a
+step out of phase with the vertical, as it does in walking; left and right are not told apart. So
+no feature depends on how the clip is mounted. No band lies above 19 Hz, where sensors differ most.
+
+Features go through asinh(value / floor), which is linear in sensor noise and logarithmic above
+it. The factors below are those floors: about 5 mg rms in a band, 20 mg or 5 degrees a second
+otherwise. Any change here needs a new FEATURES_VERSION, and models trained for it.
+"""
+
+from math import sqrt
+
+from ulab import numpy as np
+from ulab import utils
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from gaitfw.signal.front_end import Signals
+
+# Bands, as first and last bin of 0.78 Hz: nine narrow ones, then stepping and trembling as a whole.
+_FIRST_BINS = b"\x01\x02\x03\x04\x05\x07\x09\x0c\x10\x01\x04"
+_LAST_BINS = b"\x01\x02\x03\x04\x06\x08\x0b\x0f\x15\x03\x0b"
+# Only blocks that move this much count towards the wearer's recent level.
+_MOVING_G = 0.04
+
+
+class Features:
+    """Works on the last 1.28 s at half the rate. A missing gyro gives zeros for its features."""
+
+    def __init__(self, with_gyro: bool) -> None:
+        self._with_gyro = with_gyro
+        self._bands = np.zeros((11, 21), dtype=np.uint8)
+        for row in range(11):
+            self._bands[row, _FIRST_BINS[row] - 1 : _LAST_BINS[row]] = 1
+        # Rises slowly and falls quickly, so that the newest samples weigh most.
+        angles = np.linspace(0, 1.571, 40), np.full(18, 1.571), np.linspace(1.571, 0.262, 6)
+        self._taper = np.sin(np.concatenate(angles))
+        self.reset()
+
+    def reset(self) -> None:
+        self._last = None
+        self._forward = np.zeros(3)
+        self._level = np.zeros(6)
+        self._level_weight = 0.0
+
+    def update(self, signals: "Signals") -> np.ndarray:
+        """Return the features of the newest block."""
+        newest = _pair_sums(signals.acc)
+        mean = np.array(signals.mean)
+        if self._last is None:
+            self._last, self._last_mean, self._posture = newest, mean, mean
+        window = np.concatenate((self._last, newest), axis=1)
+        window -= (mean + self._last_mean).reshape((3, 1))
+
+        up = np.array(signals.up)
+        vertical = np.dot(up, window)
+        lead = np.dot(window[:, 6:-6], vertical[12:] - vertical[:-12])
+        self._forward = self._forward * 0.9 + lead
+        side = np.cross(up, self._forward)
+        side /= sqrt(np.dot(side, side)) + 1e-9
+        axes = np.concatenate((up, np.cross(side, up), side)).reshape((3, 3))
+        window = np.dot(axes, window)
+
+        # Leaning against the last block, the last 1.5 s and the last 13 s.
+        leaning = mean - self._posture
+        leans = np.concatenate((mean - self._last_mean, mean, leaning)).reshape((3, 3))
+        leans = np.dot(leans, axes.transpose())
+        leans[:, 0] = np.linalg.norm(leans[:, 1:], axis=1)
+        leans[:, 2] = abs(leans[:, 2])
+        self._posture = self._posture + leaning * 0.05
+        self._last, self._last_mean = newest, mean
+
+        halves = np.linalg.norm(window.reshape((12, 16)), axis=1)
+        window = window.reshape((3, 64))
+        # The quietest moments of a block show whether a foot ever comes to rest.
+        coarse = window[:, 28::2] + window[:, 29::2]
+        high, low = np.max(coarse, axis=1).tolist(), np.min(coarse, axis=1).tolist()
+        coarse = coarse[:, ::2] + coarse[:, 1::2]
+        changes = np.sort(np.linalg.norm(coarse[:, 1:] - coarse[:, :-1], axis=0))
+
+        window *= self._taper
+        spectra = np.concatenate(tuple(utils.spectrogram(window[row])[1:22] for row in (0, 1, 2)))
+        spectra *= spectra
+        bands = np.dot(self._bands, spectra.reshape((3, 21)).transpose()).reshape((33,))
+        bands *= 5.8
+        totals = np.asinh(bands[27:])
+        # Against the wearer's own last 20 s of movement, since gaits differ more than freezes do.
+        self._level *= 0.97
+        self._level_weight *= 0.97
+        if signals.motion_g > _MOVING_G:
+            self._level += totals
+            self._level_weight += 1
+        drop = (self._level - totals * self._level_weight) / (self._level_weight + 0.5)
+
+        energies = signals.energies()
+        smooth = signals.smooth
+        power = np.dot(smooth, smooth) + 0.0064
+        singles = [
+            energies[0] * 2,
+            energies[1] * 20,
+            energies[3] * 20,
+            np.mean(smooth) * 50,
+            np.dot(smooth * smooth, smooth) * 16 / (power * sqrt(power)),
+            high[0] * 12,
+            low[0] * 12,
+            high[1] * 12,
+            low[1] * 12,
+            (high[2] - low[2]) * 12,
+            np.dot(lead, axes[1]) * 8 / (np.dot(vertical, vertical) + 0.05),
+        ]
+        singles += _correlations(window) + _correlations(window[:, 18:] - window[:, 16:-2])
+        if self._with_gyro:
+            singles += _rotation(signals.gyro, axes) if signals.gyro else [0] * 9
+        sizes = np.concatenate((halves[2::4], halves[3::4], changes[:3:2], changes[5::2])) * 9
+        raw = bands[:27], sizes, leans.reshape((9,)) * 50, np.array(singles)
+        return np.concatenate((np.asinh(np.concatenate(raw)), drop))
+
+
+def _pair_sums(axes: tuple) -> np.ndarray:
+    samples = np.concatenate(axes)
+    return (samples[::2] + samples[1::2]).reshape((3, 32))
+
+
+def _correlations(rows: np.ndarray) -> list:
+    """Between the three directions: gait couples them in its own way, and trembling in another."""
+    (up, up_forward, up_side), (_, forward, forward_side), (_, _, side) = np.dot(
+        rows, rows.transpose()
+    ).tolist()
+    up, forward, side = sqrt(up + 0.018), sqrt(forward + 0.018), sqrt(side + 0.018)
+    return [
+        5 * up_forward / (up * forward),
+        5 * abs(up_side) / (up * side),
+        5 * abs(forward_side) / (forward * side),
+    ]
+
+
+def _rotation(gyro: tuple, axes: np.ndarray) -> list:
+    """A flag for the gyro, then how far, fast and jerkily the foot turns and pitches."""
+    rates = np.dot(axes, _pair_sums(gyro))
+    net = np.sum(rates, axis=1).tolist()
+    size = np.linalg.norm(rates, axis=1).tolist()
+    jerk = np.linalg.norm(rates[:, 2:] - rates[:, :-2], axis=1).tolist()
+    speed = np.linalg.norm(rates, axis=0)
+    result = [5, np.max(speed) / 10, np.min(speed) / 10]
+    for (yaw, roll, pitch), floor in ((net, 320), (size, 28), (jerk, 28)):
+        result += abs(yaw) / floor, sqrt(roll * roll + pitch * pitch) / floor
+    return result

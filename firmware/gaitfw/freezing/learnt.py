@@ -1,0 +1,51 @@
+"""The default freezing detector: a learnt model for the trunk, and one for the foot."""
+
+from gaitfw import models
+from gaitfw.freezing import FEATURES_VERSION, FROZEN_REST_BLOCKS, REST_BLOCKS
+from gaitfw.freezing.episodes import Hindsight
+from gaitfw.freezing.features import Features
+from gaitfw.freezing.network import Network
+from gaitfw.models.file import load
+from gaitfw.settings import on_foot
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from gaitfw.pipeline import Pipeline
+    from gaitfw.signal.front_end import Signals
+
+
+class Learnt(Hindsight):
+    """Needs acceleration, and on a foot uses the gyro too if there is one.
+
+    It decides once a block. A freeze without any movement is followed for 30 s, and one that
+    begins after 5 s of complete stillness is not seen. A pocket gets the belt's model.
+    """
+
+    def __init__(self, pipeline: "Pipeline") -> None:
+        foot = on_foot(pipeline.settings)
+        name = "freezing_foot" if foot else "freezing_belt"
+        about, matrices = load(models.find(name, pipeline.models))
+        if about.get("kind") != name or about.get("features") != FEATURES_VERSION:
+            raise ValueError(name + " model does not fit this firmware")
+        super().__init__(pipeline, about["thresholds"])
+        self._features = Features(foot)
+        self._network = Network(matrices)
+        self._running = self._suspect = False
+
+    def process(self, signals: "Signals") -> None:
+        # Stopping hangs on neither the threshold nor other detectors, so nor do the scores.
+        if signals.still_blocks >= (FROZEN_REST_BLOCKS if self._suspect else REST_BLOCKS):
+            self.close(signals.index)
+            return
+        scores = self._network.update(self._features.update(signals))
+        self._running = True
+        self._suspect = scores[0] > 0
+        self.decide(scores, signals.index, signals.end)
+        self.busy = self._suspect or self.onset is not None
+
+    def close(self, end: int) -> None:
+        if self._running:
+            super().close(end)
+            self._features.reset()
+            self._network.reset()
+            self._running = self._suspect = self.busy = False
