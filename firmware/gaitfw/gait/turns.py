@@ -84,6 +84,9 @@ class Turns(Detector):
         self._steps.clear()
 
     def _add(self, start: int, end: int, turned: int) -> None:
+        if self._times and start > self._now:
+            # A shoe is silent between its movements.
+            self._add(self._now, start, 0)
         times, headings, steps = self._times, self._headings, self._steps
         owed = _SLOWEST_DPS * (end - start)
         self._now = end

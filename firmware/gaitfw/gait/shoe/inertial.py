@@ -1,6 +1,6 @@
 """Where a foot went between two rests, from its accelerometer and gyro."""
 
-from math import atan2, cos, degrees, radians, sin, sqrt
+from math import atan2, cos, radians, sin, sqrt
 
 from ulab import numpy as np
 
@@ -13,7 +13,7 @@ _LEAST_COSINE = 0.3
 
 
 def track(acc: np.ndarray, gyro: np.ndarray, shock: np.ndarray) -> tuple:
-    """Return the distance, path and lift in metres, the turn in degrees, and the fastest pair.
+    """Return distance, path and lift in metres, each pair's yaw in radians, and the fastest.
 
     Attitude is three angles: pitch about the axis that the foot rotates on most, then roll, then
     yaw. Each depends only weakly on the others, so a few passes of whole-array integration
@@ -46,7 +46,7 @@ def track(acc: np.ndarray, gyro: np.ndarray, shock: np.ndarray) -> tuple:
     distance_m = sqrt(np.sum(x) ** 2 + np.sum(y) ** 2) * PAIR_S
     lift_m = np.max(integral(integral(z))) * PAIR_S
     speed = np.sqrt(x * x + y * y)
-    return distance_m, np.sum(speed) * PAIR_S, lift_m, degrees(yaw[-1]), np.argmax(speed)
+    return distance_m, np.sum(speed) * PAIR_S, lift_m, yaw, np.argmax(speed)
 
 
 def _frame(up: np.ndarray, gyro: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """The default stride detector for a shoe or an ankle."""
 
+from math import degrees
+
 from micropython import const
 from ulab import numpy as np
 
@@ -28,6 +30,18 @@ _POSTURE_CHANGE = 0.6
 # In samples. Four steps a second is a stride every 50.
 _SOONEST = const(35)
 _LONGEST_PERIOD = const(300)
+# In pairs: the body starts to turn before the foot does, and goes on until it has landed.
+_TURN_LEAD = const(5)
+_TURN_LAG = const(9)
+
+
+def _turning_span(start: int, yaw: np.ndarray) -> tuple[int, int]:
+    """Sample counts around the part of a movement that turns at over half of its mean rate."""
+    size = len(yaw)
+    lead = (yaw - np.linspace(0, yaw[-1] / 2, size)) * yaw[-1]
+    last = max(1, np.argmax(lead))
+    first = np.argmin(lead[:last])
+    return start + 2 * max(0, first - _TURN_LEAD), start + 2 * min(size, last + _TURN_LAG)
 
 
 class Strides(Detector):
@@ -73,9 +87,11 @@ class Strides(Detector):
         shock = np.concatenate((np.zeros(1), x + y + z))
         found = None
         if gyro is not None:
-            length_m, path_m, lift_m, turn_deg, swing = self._track(acc, gyro, shock)
+            length_m, path_m, lift_m, yaw, swing = self._track(acc, gyro, shock)
+            turn_deg = degrees(yaw[-1])
             if self.on_turn:
-                self.on_turn(start, start + 2 * len(shock), round(100 * turn_deg))
+                first, last = _turning_span(start, yaw)
+                self.on_turn(first, last, round(100 * turn_deg))
             travelled = length_m > max(_SHORTEST_M, _DIRECTNESS * path_m)
             if travelled or lift_m > _LIFT_M or abs(turn_deg) > _TURN_DEG:
                 found = length_m, swing
