@@ -138,7 +138,9 @@ class Rhythm(Steps):
             gap = time - self._peak
             # Two peaks with no trough between them are the heel strike and push-off of one step.
             one_step = gap < _SHORTEST or self._dip > 0
-            hides = 1 if one_step else 0.6 * (_REACH - gap) / (_REACH - _SHORTEST)
+            # At a high cadence, a small peak so near is more likely the other foot's.
+            near = min(0.65, self.period / 105)
+            hides = 1 if one_step else near * (_REACH - gap) / (_REACH - _SHORTEST)
             if size <= hides * self._peak_g:
                 return
             if self._peak_g > hides * size:
@@ -165,7 +167,7 @@ class Rhythm(Steps):
         # Trembling legs give peaks that are quick, off the beat and lost in faster movement.
         # A reported freeze only raises the bar, since the report may be false.
         frozen = self.pipeline.frozen
-        clear, on_beat, doubt = (0.9, 0.1, 4) if frozen else (0.65, 0.15, 2)
+        clear, on_beat, doubt = (0.8, 0.12, 4) if frozen else (0.65, 0.15, 2)
         if (
             size < min(0.15, clear * self._spread)
             and offbeat > on_beat
