@@ -5,6 +5,7 @@ import sys
 # A board has none of the frozen library modules, so they must not be found here either.
 sys.path.remove(".frozen")
 
+import json
 import os
 import time
 
@@ -98,6 +99,10 @@ def main() -> None:
         bus.call(b"looping")
     finally:
         machine.WDT.in_main = False
+
+
+def show(value: object) -> None:
+    print(json.dumps(value))
 
 
 def sync() -> None:

@@ -45,9 +45,14 @@ def _die() -> None:
 def _ingest_and_die() -> None:
     folder, now_s, assignment_id, records, statements = pickle.load(sys.stdin.buffer)
     left = iter(range(statements, -1, -1))
+
+    def count_down(_: str) -> None:
+        if not next(left):
+            _die()
+
     store = Store(folder, clock=lambda: now_s)
     with store.database.reading() as connection:
-        connection.set_trace_callback(lambda _: next(left) or _die())
+        connection.set_trace_callback(count_down)
     store.ingest(assignment_id, records)
     _die()
 

@@ -204,7 +204,7 @@ async def soak(
         parts.flash.blocks.cut_after = None
         if away:
             trial.start(run.receive())
-        await trial.wait(lambda: board.cpu and not board.peek("app.journal.backlog()"), 7200)
+        await trial.wait(lambda: board.cpu and not board.peek("app.journal.backlog()"), 7200, 2)
 
         with Study(folder) as study:
             rows = study.events()[["lane", "seq", "boot", "type"]].itertuples(index=False)

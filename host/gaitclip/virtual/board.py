@@ -93,7 +93,7 @@ class VirtualBoard:
         """Evaluate `expression` on the board between steps, for tests and benchmarks."""
         assert self.cpu
         before = len(self.parts.serial_out)
-        self.cpu.run(f"print(__import__('port').json.dumps({expression}))")
+        self.cpu.run(f"__import__('port').show({expression})")
         printed = self.parts.serial_out[before:]
         del self.parts.serial_out[before:]
         return json.loads(printed.splitlines()[-1])

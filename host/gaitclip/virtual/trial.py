@@ -59,12 +59,14 @@ class Trial:
         self._started.append(self._tasks.create_task(work))
         return self._started[-1]
 
-    async def wait(self, condition: Callable[[], object], limit_s: float = 120) -> None:
+    async def wait(
+        self, condition: Callable[[], object], limit_s: float = 120, every_s: float = 0.05
+    ) -> None:
         end_s = self._loop.time() + limit_s
         while not condition():
             if self._loop.time() > end_s:
                 raise GaitclipError(f"The virtual trial waited {limit_s:g} simulated s in vain.")
-            await asyncio.sleep(0.05)
+            await asyncio.sleep(every_s)
 
     async def close(self) -> None:
         # Newest first, so that receivers hang up while the radios still work.
