@@ -19,7 +19,7 @@ def _plain(value: object) -> object:
 
 
 def _send(value: object) -> None:
-    _bus.write(json.dumps(_plain(value)))
+    _bus.write(json.dumps(_plain(value)).encode())
 
 
 def run() -> None:

@@ -12,7 +12,7 @@ NEVER_MS = 60_000
 class Player:
     """A pattern is milliseconds on, off, on and so on. `pattern` is empty while nothing plays."""
 
-    def __init__(self, output: "Callable[[bool], None]") -> None:
+    def __init__(self, output: "Callable[[bool], object]") -> None:
         self.pattern: tuple = ()
         self._output = output
         self._repeat = False

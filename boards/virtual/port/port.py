@@ -57,7 +57,7 @@ class Serial:
 
 def _ticks_us() -> int:
     # Interpreting takes no simulated time. Real time is added so that timing code sees some.
-    return (bus.ticks * 1000 + time.ticks_us()) & _TICKS_MASK
+    return (bus.ticks * 1000 + time.ticks_us()) & _TICKS_MASK  # type: ignore[attr-defined]
 
 
 def _run(name: str) -> None:
@@ -71,10 +71,11 @@ def _run(name: str) -> None:
 
 def start() -> None:
     serial = Serial()
-    sys.modules["sys"] = Module(sys, stdin=serial, stdout=serial)
-    sys.modules["select"] = Module(None, poll=lambda: serial, POLLIN=1)
-    sys.modules["os"] = Module(os, urandom=lambda size: bus.ask(b"random", size))
-    sys.modules["time"] = Module(
+    modules: dict = sys.modules
+    modules["sys"] = Module(sys, stdin=serial, stdout=serial)
+    modules["select"] = Module(None, poll=lambda: serial, POLLIN=1)
+    modules["os"] = Module(os, urandom=lambda size: bus.ask(b"random", size))
+    modules["time"] = Module(
         time,
         ticks_ms=lambda: bus.ticks,
         ticks_us=_ticks_us,

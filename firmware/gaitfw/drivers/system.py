@@ -30,9 +30,9 @@ class Hardware:
     name: str
     imu: "Any"
     pressed: "Callable[[], bool]"
-    led: "Callable[[bool], None]"
-    buzzer: "Callable[[bool], None]"
-    motor: "Callable[[bool], None]"
+    led: "Callable[[bool], object]"
+    buzzer: "Callable[[bool], object]"
+    motor: "Callable[[bool], object]"
     rtc: "Any" = None
     battery_mv: "Callable[[], int] | None" = None
     usb_mv = 9999
