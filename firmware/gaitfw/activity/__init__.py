@@ -20,7 +20,7 @@ def build(pipeline: "Pipeline") -> list:
     if classifier == "smlr":
         from gaitfw.activity.linear import Linear as Classifier
     else:
-        from gaitfw.activity.svm import Svm as Classifier  # type: ignore[assignment]
+        from gaitfw.activity.svm import Svm as Classifier
     if features == "posture":
         from gaitfw.activity.posture import Posture as Features
     else:
