@@ -22,6 +22,8 @@ _MEMORY_STEPS = const(20)
 _DRIFT = const(5)
 _MARKED = const(15)
 _MARKED_STEPS = const(5)
+# Steps that shrink this much before they quicken are a stop, and what follows is fidgeting.
+_STOPPED = const(55)
 # In samples. Gait that stays changed for a minute is the new usual gait.
 _LONGEST_STEP = const(125)
 _LONGEST_DRIFT = const(6000)
@@ -68,6 +70,9 @@ class Festination(Detector):
         if self._steps > _SETTLED_STEPS:
             rise = round(100 * self._usual_time / interval) - 100
             drop = 100 - round(100 * length / self._usual_mm)
+            if drop > _STOPPED and not self._start:
+                self._steps = 0
+                return
             change = min(rise, drop)
             if change >= _DRIFT and not (self._start and event[1] - self._start > _LONGEST_DRIFT):
                 self._start = self._start or event[1]

@@ -40,6 +40,13 @@ def test_an_episode_that_ends_the_walk_is_reported(workbench, wait, before_close
     assert episode["before_close"] == before_close
 
 
+def test_fidgeting_after_a_stop_is_not(workbench):
+    steps = gait(1, 1)[:20]
+    for interval, length in [(65, 400), (65, 100)] + [(35, 80)] * 8:
+        steps.append((STEP, steps[-1][1] + interval, length, None))
+    assert told(workbench, "festination", steps) == []
+
+
 def test_a_lasting_change_becomes_the_usual_gait(workbench):
     steps = gait(1.5, 0.6)[:40]
     steps += [(STEP, steps[-1][1] + 37 * index, 360, None) for index in range(1, 600)]
