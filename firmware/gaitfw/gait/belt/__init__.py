@@ -5,6 +5,7 @@ docs/methods/belt.md gives each method's source and our departures from it.
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from gaitfw.gait.belt.paper_lengths import PaperLength
     from gaitfw.pipeline import Pipeline
 
 STEP_METHODS: tuple = ("default", "lan", "sws", "cetpd", "swat")
@@ -39,7 +40,7 @@ def build(pipeline: "Pipeline") -> list:
     if pipeline.settings["length_method"] == "default":
         from gaitfw.gait.belt.length import Length
 
-        length: Length | paper_lengths.PaperLength = Length(pipeline)
+        length: Length | PaperLength = Length(pipeline)
     else:
         from gaitfw.gait.belt import paper_lengths
 
