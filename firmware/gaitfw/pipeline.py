@@ -82,6 +82,7 @@ class Pipeline:
         for detector in self.detectors:
             if detector.wakeful or not resting:
                 detector.process(signals)
+        signals.release()
 
     def close(self) -> None:
         """Emit whatever is open. Call `restart` before the next block."""

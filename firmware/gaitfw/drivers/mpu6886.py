@@ -31,7 +31,6 @@ class Mpu6886(Imu):
     def __init__(self, bus: I2C, address: int = 0x68) -> None:
         super().__init__(bus, address)
         self._count = bytearray(2)
-        self._raw = memoryview(bytearray(_FIFO_BYTES))
 
     def start(self) -> None:
         self._identify(_WHO_AM_I, 0x19)
@@ -63,7 +62,6 @@ class Mpu6886(Imu):
         frames = size // (2 * width)
         if not frames:
             return None
-        raw = self._raw[: 2 * width * frames]
-        self._bus.readfrom_mem_into(self._address, _FIFO_R_W, raw)
+        raw = self._bus.readfrom_mem(self._address, _FIFO_R_W, 2 * width * frames)
         table = np.frombuffer(raw, dtype=np.int16).byteswap().reshape((frames, width))
         return table[:, :3], table[:, 4:] if self.has_gyro else None

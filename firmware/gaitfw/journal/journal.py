@@ -32,7 +32,7 @@ class Journal:
         self.lanes = [Lane(folder, lane, names, acked[lane]) for lane in range(events.LANES)]
         self.failing = False
         self._folder = folder
-        self._anchor = anchor
+        self.anchor = anchor
         self._next = [lane.written for lane in self.lanes]
         # For each lane, None or [ticks when begun, anchor, count, encoded events].
         self._batches: list = [None] * events.LANES
@@ -52,7 +52,7 @@ class Journal:
     def add(self, event: tuple) -> None:
         code = event[0]
         lane = events.lane_of(code)
-        batch = self._batches[lane] or [ticks_ms(), self._anchor(), 0, bytearray()]
+        batch = self._batches[lane] or [ticks_ms(), self.anchor(), 0, bytearray()]
         encoded = bytearray()
         events.encode(encoded, event, batch[1][1])
         batch[3].extend(encoded)
@@ -112,7 +112,9 @@ class Journal:
             if lane.acked < lane.written:
                 found, begin = lane.read(_SEND_BYTES)
                 if begin > lane.acked:
-                    self._record_loss(lane.number, lane.acked, begin, "flash_error")
+                    from gaitfw.journal import losses
+
+                    losses.log(self, lane.number, lane.acked, begin, "flash_error")
                     self.flush()
                     lane.acknowledge(begin)
                 if found:
@@ -132,27 +134,6 @@ class Journal:
             self._queue.remove(min(self._queue, key=lambda raw: raw[4]))
 
     def _give_up(self) -> bool:
-        """Remove the oldest file of the least important lane that has one to spare."""
-        for lane in self.lanes:
-            if len(lane.starts) > 1:
-                break
-        else:
-            return False
-        end = lane.starts[1]
-        if end > lane.acked:
-            self._record_loss(lane.number, lane.acked, end, "full", lane.unix_s(0), lane.unix_s(1))
-        if lane.number == events.CORE_LANE:
-            # That file may hold the records of earlier losses, so state them afresh.
-            for other in self.lanes:
-                if other.acked:
-                    self._record_loss(other.number, 0, other.acked, "full")
-        if not self.failing:
-            self.flush()
-        lane.acknowledge(end)
-        return True
+        from gaitfw.journal import losses
 
-    def _record_loss(
-        self, lane: int, first_seq: int, end: int, cause: str, *span: int | None
-    ) -> None:
-        now = self._anchor()[1]
-        self.add((events.LOSS, now, lane, first_seq, end - first_seq, cause) + span)
+        return losses.give_up(self)

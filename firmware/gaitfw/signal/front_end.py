@@ -16,7 +16,7 @@ _STILL_G = 0.02
 
 
 class Signals:
-    """The newest block. Arrays hold BLOCK samples and are valid until the next `update`.
+    """The newest block. Arrays hold BLOCK samples and are valid while the detectors process it.
 
     index: sample count of the block's first sample; end: of the one after its last real sample
         (the last block before a gap is filled up by repeating that sample).
@@ -38,7 +38,8 @@ class Signals:
         self.still_blocks = 0
         self._history = History(WINDOW)
         self.window = self._history.values
-        self.vertical = self.smooth = self.window[-BLOCK:]
+        self.vertical: np.ndarray = None
+        self.smooth: np.ndarray = None
         self._gravity: tuple = ()
         self._level_g = 1.0
         self._filter = Filter()
@@ -71,6 +72,11 @@ class Signals:
         self.vertical = vertical
         self._history.push(vertical)
         self.smooth = self._filter.apply(vertical)
+
+    def release(self) -> None:
+        """Let go of the block's arrays, which would otherwise hold the heap until the next."""
+        self.acc = ()
+        self.gyro = self.vertical = self.smooth = self._magnitude = self._energies = None
 
     def along_up(self, axes: tuple) -> np.ndarray:
         """Project x, y and z arrays on the vertical."""

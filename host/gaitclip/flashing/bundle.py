@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import json
+import os
 import subprocess
 import tempfile
 from collections.abc import Mapping
@@ -20,22 +21,36 @@ from gaitfw import files, models
 SLOTS = ("/slot_a", "/slot_b")
 DATA = "/data"
 _HOST_ONLY = ("gaitfw/event_schema.py",)
+# The compiler drops an `if False` block, and knows `const` without the import. No line moves.
+_UNUSED = {
+    "TYPE_CHECKING = False\nif TYPE_CHECKING:": "\nif False:",
+    "from micropython import const\n": "\n",
+}
 
 
 @functools.cache
-def compiled(source: Path, name: str) -> bytes:
-    """Bytecode for `source`, which tracebacks will call `name`. It suits any chip."""
-    key = hashlib.sha256(f"{version('mpy-cross')} {name}".encode() + source.read_bytes())
+def compiled(source: Path) -> bytes:
+    """Bytecode for any chip. Code lives on the heap, so it leaves out what the device never uses.
+
+    That includes line numbers for tracebacks, unless GAITCLIP_DEBUG is set.
+    """
+    text = source.read_text("utf-8")
+    for unused, nothing in _UNUSED.items():
+        text = text.replace(unused, nothing)
+    options = ("-O0" if os.environ.get("GAITCLIP_DEBUG") else "-O3", "-s", source.name)
+    key = hashlib.sha256(f"{version('mpy-cross')} {options} {text}".encode())
     target = cache_folder() / "mpy" / f"{key.hexdigest()}.mpy"
     if not target.exists():
         target.parent.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
-            output = Path(scratch, "out.mpy")
-            arguments = ("-s", name, "-o", str(output), str(source))
-            process = mpy_cross.run(*arguments, stderr=subprocess.PIPE)
+            trimmed, output = Path(scratch, "in.py"), Path(scratch, "out.mpy")
+            trimmed.write_text(text, "utf-8")
+            process = mpy_cross.run(
+                *options, "-o", str(output), str(trimmed), stderr=subprocess.PIPE
+            )
             problem = process.communicate()[1].decode(errors="replace")
             if process.returncode:
-                raise GaitclipError(f"mpy-cross could not compile {name}:\n{problem}")
+                raise GaitclipError(f"mpy-cross could not compile {source}:\n{problem}")
             output.replace(target)
     return target.read_bytes()
 
@@ -47,7 +62,7 @@ def firmware_files(board: Board, slot: str) -> dict[str, bytes]:
         if path.suffix != ".py":
             found[f"{slot}/{name}"] = path.read_bytes()
         elif name not in _HOST_ONLY:
-            found[f"{slot}/{name[:-3]}.mpy"] = compiled(path, name)
+            found[f"{slot}/{name[:-3]}.mpy"] = compiled(path)
     return found
 
 

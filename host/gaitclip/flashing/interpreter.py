@@ -33,7 +33,7 @@ def check_interpreter(
 ) -> None:
     advice = "Flash an image that fits with --image FILE; docs/trial.md says where to get one."
     chip = machine.rpartition(" with ")[2].lower().replace("-", "")
-    needed = bundle.compiled(board.definition, "board.py")[1]
+    needed = bundle.compiled(board.definition)[1]
     if chip.startswith("esp32") and chip != board.chip:
         raise GaitclipError(
             f"The chip is an {chip}, but the {board.title} has an {board.chip}. Check --board."
