@@ -12,7 +12,7 @@ import pandas as pd
 from gaitclip.outcomes.early_warning import early_warning
 
 # The thresholds were chosen on seeds below this one.
-FIRST_SEED = 2_000_000
+FIRST_SEED = 3_000_000
 
 # Standard deviations of the logarithms of cadence and step length, which move together.
 _DAY_SPREAD = np.array([0.025, 0.04])
@@ -57,7 +57,7 @@ SCENARIOS = (
     Scenario("Speed down 10 %, 4 weeks only", days=28, factors=_SLOWER, declined_days=14),
     Scenario("Stable, days vary half as much again", variation=1.5),
     Scenario("Speed down 10 %, days vary half as much again", factors=_SLOWER, variation=1.5),
-    Scenario("Stable, flagged in any weekly report", weekly=True),
+    Scenario("Stable, flagged in any of 7 weekly reports (a fifth of the people)", weekly=True),
 )
 
 
@@ -115,7 +115,8 @@ def main() -> int:
     print(f"Synthetic histories, {len(seeds)} people a row\n\n| History | Flagged |\n|---|---|")
     shares = {}
     for scenario in SCENARIOS:
-        shares[scenario] = flagged_share(scenario, seeds)
+        # Each weekly look costs as much as another person.
+        shares[scenario] = flagged_share(scenario, seeds[::5] if scenario.weekly else seeds)
         print(f"| {scenario.name} | {100 * shares[scenario]:.1f} % |", flush=True)
     return 0 if shares[STABLE] < 0.05 and shares[DECLINE] > 0.9 else 1
 

@@ -25,10 +25,10 @@ _RECENT_DAYS = 14
 _MOST_BASELINE_DAYS = 28
 _FOLDS = 7
 # Chosen on simulated histories with other seeds than those that the reported rates come from.
-_LEAST_ACCURACY = 0.55
+_LEAST_ACCURACY = 0.6
 _LEAST_DECLINE_PCT = 5.0
-_LEAST_SUSTAINED_PCT = 2.0
-_SIGNIFICANCE = 0.05
+_LEAST_SUSTAINED_PCT = 2.5
+_SIGNIFICANCE = 0.025
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ def _separate(baseline: np.ndarray, recent: np.ndarray) -> tuple[float, tuple[fl
 
 
 def _margin(before: np.ndarray, after: np.ndarray) -> float:
-    """Half the width of Student's 90 % interval for the difference of two means."""
+    """Half the width of Student's 95 % interval for the difference of two means."""
     freedom = len(before) + len(after) - 2
     variance = (before.var() * len(before) + after.var() * len(after)) / freedom
     error = np.sqrt(variance * (1 / len(before) + 1 / len(after)))

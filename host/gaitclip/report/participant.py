@@ -26,12 +26,17 @@ def participant_page(
 ) -> dict[str, Any]:
     days = pd.DatetimeIndex(latest_days(daily, _PATTERN_DAYS)["day"])
     flashed = devices[devices["state"] != "pending"]
-    settings = [json_object(text) for text in (flashed if len(flashed) else devices)["settings"]]
-    used = {*history.events["activity"]["placement"], *history.events["bout"]["placement"]}
-    placements = sorted(used or {str(one.get("placement")) for one in settings})
+    clips = flashed if len(flashed) else devices
+    audit = study.audit(history.participant)
+    audit = audit[audit["assignment"].isin(clips["assignment"])]
+    details = [json_object(text) for text in audit["detail"]]
+    current = [json_object(text) for text in clips["settings"]]
+    setups = [detail["settings"] for detail in details if "settings" in detail] or current
+    installs = map(json_object, audit["detail"][audit["action"] == "models"])
+    own_models = {name for digests in installs for name, digest in digests.items() if digest}
     return {
         "participant": history.participant,
-        "placements": placements,
+        "placements": sorted({str(one.get("placement")) for one in setups}),
         "zones": list(dict.fromkeys(history.clock.zones)),
         "days": list(daily["day"]),
         "pattern_days": list(days),
@@ -49,12 +54,12 @@ def participant_page(
         "warning_needs": {"days": FEWEST_DAYS, "bouts": FEWEST_BOUTS},
         "walk": walk_test_section(history),
         "cues": freezing.cue_section(history, days),
-        "cueing_on": any(one.get("cue", "off") != "off" for one in settings),
+        "cueing_on": any(one.get("cue", "off") != "off" for one in current),
         "totals": daily[["wear_h", "not_worn_h", "missing_h", "valid_day"]].sum(),
         "notes": quality.quality_notes(study, history),
         "findings": findings.to_dict("records"),
         "devices": quality.device_rows(history, devices),
         "daily": daily[(daily["wear_h"] > 0) | (daily["not_worn_h"] > 0)].to_dict("records"),
         "weekly": weekly_outcomes(daily).query("valid_days > 0").to_dict("records"),
-        "accuracy": accuracy.statements(placements, settings),
+        "accuracy": accuracy.statements(setups, own_models),
     }

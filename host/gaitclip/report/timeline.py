@@ -146,7 +146,7 @@ def _label(axes: Axes, rows: pd.DataFrame) -> None:
     axes.set_yticks([])
     axes.spines["left"].set_visible(False)
     axes.grid(axis="x")
-    axes.text(27.2, -0.6, "Daytime wear", ha="right", fontsize=8.5, weight="bold")
+    axes.text(27.2, -0.6, "Wear, 07–22", ha="right", fontsize=8.5, weight="bold")
     axes.text(29.2, -0.6, "Freezes", ha="right", fontsize=8.5, weight="bold")
     for row, (day, outcomes) in enumerate(rows.iterrows()):
         wear_s = 3600 * outcomes["daytime_wear_h"]
