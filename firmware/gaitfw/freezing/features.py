@@ -5,7 +5,7 @@ step out of phase with the vertical, as it does in walking; left and right are n
 no feature depends on how the clip is mounted. No band lies above 19 Hz, where sensors differ most.
 
 Features go through asinh(value / floor), which is linear in sensor noise and logarithmic above
-it. The factors below are those floors: about 5 mg rms in a band, 20 mg or 5 degrees a second
+it. The factors below are those floors: about 5 mg rms in a band, and 20 mg
 otherwise. Any change here needs a new FEATURES_VERSION, and models trained for it.
 """
 
@@ -26,10 +26,11 @@ _MOVING_G = 0.04
 
 
 class Features:
-    """Works on the last 1.28 s at half the rate. A missing gyro gives zeros for its features."""
+    """Works on the last 1.28 s at half the rate: band powers, leaning, wavelet packet energies,
+    correlations, and the drop from the wearer's recent level, in that order.
+    """
 
-    def __init__(self, with_gyro: bool) -> None:
-        self._with_gyro = with_gyro
+    def __init__(self) -> None:
         self._bands = np.zeros((11, 21), dtype=np.uint8)
         for row in range(11):
             self._bands[row, _FIRST_BINS[row] - 1 : _LAST_BINS[row]] = 1
@@ -46,7 +47,7 @@ class Features:
 
     def update(self, signals: "Signals") -> np.ndarray:
         """Return the features of the newest block."""
-        newest = _pair_sums(signals.acc)
+        newest = pair_sums(signals.acc)
         mean = np.array(signals.mean)
         if self._last is None:
             self._last, self._last_mean, self._posture = newest, mean, mean
@@ -71,14 +72,7 @@ class Features:
         self._posture = self._posture + leaning * 0.05
         self._last, self._last_mean = newest, mean
 
-        halves = np.linalg.norm(window.reshape((12, 16)), axis=1)
-        window = window.reshape((3, 64))
-        # The quietest moments of a block show whether a foot ever comes to rest.
-        coarse = window[:, 28::2] + window[:, 29::2]
-        high, low = np.max(coarse, axis=1).tolist(), np.min(coarse, axis=1).tolist()
-        coarse = coarse[:, ::2] + coarse[:, 1::2]
-        changes = np.sort(np.linalg.norm(coarse[:, 1:] - coarse[:, :-1], axis=0))
-
+        more = self.more(signals, axes, window)
         window *= self._taper
         spectra = np.concatenate(tuple(utils.spectrogram(window[row])[1:22] for row in (0, 1, 2)))
         spectra *= spectra
@@ -94,35 +88,21 @@ class Features:
         drop = (self._level - totals * self._level_weight) / (self._level_weight + 0.5)
 
         energies = signals.energies()
-        smooth = signals.smooth
-        power = np.dot(smooth, smooth) + 0.0064
-        singles = [
-            energies[0] * 2,
-            energies[1] * 20,
-            energies[3] * 20,
-            np.mean(smooth) * 50,
-            np.dot(smooth * smooth, smooth) * 16 / (power * sqrt(power)),
-            high[0] * 12,
-            low[0] * 12,
-            high[1] * 12,
-            low[1] * 12,
-            (high[2] - low[2]) * 12,
-            np.dot(lead, axes[1]) * 8 / (np.dot(vertical, vertical) + 0.05),
-        ]
-        singles += _correlations(window) + _correlations(window[:, 18:] - window[:, 16:-2])
-        if self._with_gyro:
-            singles += _rotation(signals.gyro, axes) if signals.gyro else [0] * 9
-        sizes = np.concatenate((halves[2::4], halves[3::4], changes[:3:2], changes[5::2])) * 9
-        raw = bands[:27], sizes, leans.reshape((9,)) * 50, np.array(singles)
-        return np.concatenate((np.asinh(np.concatenate(raw)), drop))
+        singles = [energies[0] * 2, energies[1] * 20, energies[3] * 20] + correlations(window)
+        raw = bands[:27], leans.reshape((9,)) * 50, np.array(singles)
+        return np.concatenate((np.asinh(np.concatenate(raw)), drop) + more)
+
+    def more(self, signals: "Signals", axes: np.ndarray, window: np.ndarray) -> tuple:
+        """Arrays of further features. `window` has a row for each row of `axes`."""
+        return ()
 
 
-def _pair_sums(axes: tuple) -> np.ndarray:
+def pair_sums(axes: tuple) -> np.ndarray:
     samples = np.concatenate(axes)
     return (samples[::2] + samples[1::2]).reshape((3, 32))
 
 
-def _correlations(rows: np.ndarray) -> list:
+def correlations(rows: np.ndarray) -> list:
     """Between the three directions: gait couples them in its own way, and trembling in another."""
     (up, up_forward, up_side), (_, forward, forward_side), (_, _, side) = np.dot(
         rows, rows.transpose()
@@ -133,16 +113,3 @@ def _correlations(rows: np.ndarray) -> list:
         5 * abs(up_side) / (up * side),
         5 * abs(forward_side) / (forward * side),
     ]
-
-
-def _rotation(gyro: tuple, axes: np.ndarray) -> list:
-    """A flag for the gyro, then how far, fast and jerkily the foot turns and pitches."""
-    rates = np.dot(axes, _pair_sums(gyro))
-    net = np.sum(rates, axis=1).tolist()
-    size = np.linalg.norm(rates, axis=1).tolist()
-    jerk = np.linalg.norm(rates[:, 2:] - rates[:, :-2], axis=1).tolist()
-    speed = np.linalg.norm(rates, axis=0)
-    result = [5, np.max(speed) / 10, np.min(speed) / 10]
-    for (yaw, roll, pitch), floor in ((net, 320), (size, 28), (jerk, 28)):
-        result += abs(yaw) / floor, sqrt(roll * roll + pitch * pitch) / floor
-    return result

@@ -14,6 +14,14 @@ if TYPE_CHECKING:
     from gaitfw.signal.front_end import Signals
 
 
+def features_for(foot: bool) -> Features:
+    if foot:
+        from gaitfw.freezing.foot_features import FootFeatures
+
+        return FootFeatures()
+    return Features()
+
+
 class Learnt(Hindsight):
     """Needs acceleration, and on a foot uses the gyro too if there is one.
 
@@ -28,7 +36,7 @@ class Learnt(Hindsight):
         if about.get("kind") != name or about.get("features") != FEATURES_VERSION:
             raise ValueError(name + " model does not fit this firmware")
         super().__init__(pipeline, about["thresholds"])
-        self._features = Features(foot)
+        self._features = features_for(foot)
         self._network = Network(matrices)
         self._running = self._suspect = False
 

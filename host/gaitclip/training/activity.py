@@ -13,7 +13,7 @@ from gaitclip.errors import GaitclipError
 from gaitclip.readers import labels_path
 from gaitclip.readers.labels import ACTIVITIES, KNOWN_LABELS
 from gaitclip.replay import Replayer
-from gaitclip.training import model_file
+from gaitclip.training import TooFewLabels, model_file
 from gaitclip.training.activity_features import Examples, gather
 from gaitclip.training.activity_fit import fit
 
@@ -66,7 +66,7 @@ def train(
         else:
             paths.append(_train_one(f"activity_{placement}", chosen, names, method, seed, out, log))
     if not paths:
-        raise GaitclipError(
+        raise TooFewLabels(
             "No placement in the corpus has labels for two or more activities. Add spans such as "
             "walking and sitting to the recordings' .labels.csv files."
         )

@@ -1,0 +1,72 @@
+"""Fit one participant's freezing threshold to their own labelled recordings.
+
+Each recording needs a NAME.labels.csv beside it, with `fog_scored` and `fog` rows. With
+--participant, their device's settings are used and the threshold is installed on it. Without,
+give --placement, and the threshold is only printed.
+"""
+
+import argparse
+from pathlib import Path
+
+from gaitclip.cli import target
+from gaitclip.errors import GaitclipError
+from gaitclip.model_folder import read_models
+from gaitclip.readers import read_recording
+from gaitclip.scoring.display import tables
+from gaitclip.settings import PLACEMENTS, checked, parse_assignments
+from gaitclip.training.tuning import tune
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="+", type=Path, metavar="FILE", help="one person's labelled recordings")
+    add("--placement", choices=PLACEMENTS, help="where the clip was worn")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a setting to tune for, and to install too, such as fog_method=fan",
+    )
+    add("--models", type=Path, metavar="DIR", help="the wearer's models, if not the shipped ones")
+    add("--dry-run", action="store_true", help="print the threshold, and install nothing")
+    target.add_target_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    changes = parse_assignments(args.set)
+    if args.participant:
+        current = target.current_settings(args)
+        if args.placement not in (None, current["placement"]):
+            raise GaitclipError(
+                f"{args.participant}'s device is worn on the {current['placement']}, so a "
+                f"threshold for the {args.placement} would not fit it."
+            )
+    elif args.port or args.later or args.device:
+        raise GaitclipError("Say whose device to change, with --participant.")
+    elif args.placement:
+        current = {"placement": args.placement}
+    else:
+        raise GaitclipError("Give --participant to tune their device, or --placement to only fit.")
+    settings = checked(current | changes)
+    models = read_models(args.models)
+    paths = {path.resolve(): path for path in args.files if not path.match("*.labels.csv")}
+    recordings = [read_recording(path, settings["placement"]) for path in paths.values()]
+    result = tune(recordings, settings, models)
+
+    compared = {"as set": result.before, "tuned": result.fitted, "held out": result.held_out}
+    rows = [
+        {"threshold": name, "measures": measures, "training_set": ["freezing"] * (name == "tuned")}
+        for name, measures in compared.items()
+        if measures
+    ]
+    print(next(tables(rows, ["threshold"], "in these recordings")))
+    print(
+        "\nHeld out scores each recording at a threshold fitted to the others: expect that."
+        if result.held_out
+        else "\nThe tuned figures are optimistic. More recordings with freezes would allow a check."
+    )
+    print(f"fog_threshold={result.threshold:g} for fog_method={settings['fog_method']}")
+    if args.participant and not args.dry_run:
+        target.install(args, changes | {"fog_threshold": result.threshold})
+    return 0
