@@ -89,7 +89,7 @@ def gradients(
         paired[time] *= carried[:, None]
         carried = (carried * retained[time] + at_units[time] @ feedback) * batch.keep[time]
     at_layer = _times(at_units, weights["drive"].T) * (layer > 0) * dropout
-    found = {"feedback": _flat(before).T @ _flat(at_units)}
+    found: Weights = {"feedback": _flat(before).T @ _flat(at_units)}
     for name, source, error in (
         ("input", batch.features, at_layer),
         ("drive", layer, at_units),
