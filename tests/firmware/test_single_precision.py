@@ -48,9 +48,16 @@ def assert_same_events(replayer, recording, placement):
     for event in found:
         for name in event.keys() & {"t_s", "end_s", "detected_s"}:
             event[name] -= LATE / 100
-    # Rounding can tip a close decision, so a few events may differ.
-    matched = sum(any(alike(one, other) for other in found) for one in expected)
-    assert len(expected) > 20 and matched >= 0.98 * max(len(found), len(expected))
+    differing = [
+        one["type"]
+        for ours, theirs in ((expected, found), (found, expected))
+        for one in ours
+        if not any(alike(one, other) for other in theirs)
+    ]
+    # Rounding can tip a close decision. One step more or less moves a bout and two activity spans.
+    spans = sum(kind in ("bout", "activity") for kind in differing)
+    decisions = len(differing) - spans
+    assert len(expected) > 20 and decisions <= 0.02 * len(expected) and spans <= 6 * decisions
 
 
 def alike(one, other):

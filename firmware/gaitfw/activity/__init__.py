@@ -6,10 +6,10 @@ if TYPE_CHECKING:
 
 
 def build(pipeline: "Pipeline") -> list:
-    from gaitfw.models import file, find
+    from gaitfw.models import load
 
     try:
-        model = file.load(find("activity_" + pipeline.settings["placement"], pipeline.models))
+        model = load("activity_" + pipeline.settings["placement"], pipeline.models)
     except OSError:
         from gaitfw.activity.clips import Clips
 

@@ -5,7 +5,6 @@ from gaitfw.freezing import FEATURES_VERSION, FROZEN_REST_BLOCKS, REST_BLOCKS
 from gaitfw.freezing.episodes import Hindsight
 from gaitfw.freezing.features import Features
 from gaitfw.freezing.network import Network
-from gaitfw.models.file import load
 from gaitfw.settings import on_foot
 
 TYPE_CHECKING = False
@@ -32,7 +31,7 @@ class Learnt(Hindsight):
     def __init__(self, pipeline: "Pipeline") -> None:
         foot = on_foot(pipeline.settings)
         name = "freezing_foot" if foot else "freezing_belt"
-        about, matrices = load(models.find(name, pipeline.models))
+        about, matrices = models.load(name, pipeline.models)
         if about.get("kind") != name or about.get("features") != FEATURES_VERSION:
             raise ValueError(name + " model does not fit this firmware")
         super().__init__(pipeline, about["thresholds"])

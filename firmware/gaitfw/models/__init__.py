@@ -1,6 +1,7 @@
 """Model files. One installed for the participant takes the place of the shipped one."""
 
 import os
+import sys
 
 EXTENSION = ".model"
 
@@ -15,3 +16,11 @@ def find(name: str, installed: str | None = None) -> str:
             return find(name)
         return path
     return __file__.rsplit("/", 1)[0] + "/" + name + EXTENSION
+
+
+def load(name: str, installed: str | None) -> tuple[dict, dict]:
+    """Read model `name` as `file.load` does. The reader's code then leaves the heap again."""
+    from gaitfw.models.file import load as read
+
+    del sys.modules[__name__ + ".file"], globals()["file"]
+    return read(find(name, installed))

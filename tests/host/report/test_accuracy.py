@@ -34,9 +34,6 @@ def test_quoted_figures_are_those_of_the_docs(quote):
 @pytest.mark.parametrize(("placement", "model"), [("belt", "belt"), ("ankle", "foot")])
 def test_freezing_figures_follow_the_card_and_the_preset(placement, model, preset):
     path = MODELS / f"freezing_{model}.card.json"
-    if not path.exists():
-        assert "has no card" in said("freezing", {"placement": placement})
-        return
     card = json.loads(path.read_text("utf-8"))
     figures = card["cross_validated"]["presets"][preset]
     text = said("freezing", {"placement": placement, "fog_preset": preset})
