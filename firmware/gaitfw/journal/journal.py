@@ -12,8 +12,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-# With the few seconds that a detector takes to decide, a power cut loses under 30 s.
-_BATCH_MS = const(20_000)
+# For each lane. With the few seconds that a detector takes to decide, a power cut loses under 30 s
+# of steps. Turns and activity come one at a time, and a record for each would not fit a week.
+_BATCH_MS = (20_000, 300_000, 20_000)
 _BATCH_BYTES = const(512)
 _RETRY_MS = const(2000)
 # Records held in memory while flash refuses writes. Beyond that the least important is given up.
@@ -58,7 +59,7 @@ class Journal:
         batch[3].extend(encoded)
         batch[2] += 1
         self._batches[lane] = batch
-        urgent = code > events.FESTINATION and code != events.GAP
+        urgent = code >= events.FOG and code != events.GAP
         if urgent or len(batch[3]) >= _BATCH_BYTES:
             self._seal(lane)
 
@@ -71,7 +72,7 @@ class Journal:
         """Whether `write` has work."""
         now = ticks_ms()
         for lane, batch in enumerate(self._batches):
-            if batch and ticks_diff(now, batch[0]) >= _BATCH_MS:
+            if batch and ticks_diff(now, batch[0]) >= _BATCH_MS[lane]:
                 self._seal(lane)
         if self.failing and ticks_diff(now, self._failed_at) < _RETRY_MS:
             return False
