@@ -15,6 +15,18 @@ Settings = dict[str, Any]
 
 PLACEMENTS = ("belt", "shoe", "ankle", "pocket")
 
+# The settings that a step length depends on, beside the placement and `length_constants`.
+LENGTH_SETTINGS = (
+    "side",
+    "height_cm",
+    "sensor_height_cm",
+    "leg_length_cm",
+    "foot_length_cm",
+    "use_gyro",
+    "step_method",
+    "length_method",
+)
+
 NUMBERS = {
     "revision": (0, 10**9),
     "height_cm": (90, 230),

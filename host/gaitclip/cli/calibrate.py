@@ -14,21 +14,10 @@ from gaitclip.cli import target
 from gaitclip.errors import GaitclipError
 from gaitclip.readers import add_reader_arguments, read_from_arguments
 from gaitclip.replay import Replayer
-from gaitclip.settings import PLACEMENTS, Settings, checked, parse_assignments
+from gaitclip.settings import LENGTH_SETTINGS, PLACEMENTS, Settings, checked, parse_assignments
 
 # Past this, one constant does not fit all the walks, and a distance is probably wrong.
 _LARGEST_MISS = 0.1
-# The settings that a length depends on, which must reach the device with its constants.
-_INSTALLED = (
-    "side",
-    "height_cm",
-    "sensor_height_cm",
-    "leg_length_cm",
-    "foot_length_cm",
-    "use_gyro",
-    "step_method",
-    "length_method",
-)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -83,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
         )
         return 1
     if args.participant and not args.dry_run:
-        changes = {name: settings[name] for name in _INSTALLED}
+        changes = {name: settings[name] for name in LENGTH_SETTINGS}
         changes["length_constants"] = {**(settings["length_constants"] or {}), **result.constants}
         target.install(args, changes)
     return 0

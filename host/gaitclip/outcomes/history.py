@@ -10,6 +10,7 @@ import pandas as pd
 
 from gaitclip.outcomes.clock import Calendar, WallClock, unix_s
 from gaitclip.outcomes.spans import Spans
+from gaitclip.settings import LENGTH_SETTINGS
 from gaitclip.store.assignments import json_object
 from gaitfw.events import CONTEXT_LANE
 
@@ -30,18 +31,7 @@ TURN_MARGIN_S = 2
 # The device says what is unavailable within moments of a boot or of new settings, in either order.
 _START_UP_S = 5
 # Step length and frequency are comparable only while these stay the same.
-_GAIT_SETTINGS = (
-    "placement",
-    "side",
-    "height_cm",
-    "sensor_height_cm",
-    "leg_length_cm",
-    "foot_length_cm",
-    "use_gyro",
-    "step_method",
-    "length_method",
-    "length_constants",
-)
+_GAIT_SETTINGS = ("placement", *LENGTH_SETTINGS, "length_constants")
 
 
 @dataclass(frozen=True)
