@@ -1,6 +1,8 @@
 """The application: drain the FIFO, process, serve the wearer and the links, write, sleep."""
 
 import gc
+import select
+import sys
 
 from micropython import const
 
@@ -12,10 +14,13 @@ from gaitfw.drivers.system import ticks_add, ticks_diff, ticks_ms
 from gaitfw.journal.journal import Journal
 from gaitfw.link.radio import Radio
 from gaitfw.link.service import Service
-from gaitfw.link.usb import Usb
 from gaitfw.pipeline import Pipeline
 from gaitfw.sampler import Sampler
 from gaitfw.settings import complete
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from gaitfw.link.usb import Usb
 
 _WATCHDOG_MS = const(15_000)
 # Left at the REPL, the device goes back to recording after this long.
@@ -27,6 +32,8 @@ _LIVE_MS = const(60_000)
 _USB_POLL_MS = const(10)
 _SHORTEST_LIGHT_SLEEP_MS = const(15)
 _FAULTS_BEFORE_RESET = const(5)
+# Collecting after this much allocation keeps the heap in use small, and its pauses short.
+_GARBAGE_BYTES = const(65_536)
 
 
 class App:
@@ -58,11 +65,14 @@ class App:
         self.battery = Battery(hardware.usb_mv)
         self.panel = panel.Panel(self)
         self.service = Service(self)
-        self.usb = Usb(self.service, hardware.usb_window)
+        self.usb: Usb | None = None
+        self._serial = select.poll()
+        self._serial.register(sys.stdin, select.POLLIN)
         self.radio = Radio(self.service) if self.service.key else None
         self.stay_live()
         self._chores_at = ticks_ms()
         self._chores = self._faults = self._refused = 0
+        gc.threshold(_GARBAGE_BYTES)  # type: ignore[attr-defined]
         self._watchdog = system.watchdog(_WATCHDOG_MS)
 
     def step(self) -> None:
@@ -167,7 +177,13 @@ class App:
             sampler.poll()
             journal.write()
         wait = _CHORES_MS
-        if self.usb.poll():
+        if not self.usb and self._serial.poll(0):
+            # Loaded only now, since a clip that is being worn has no use for it.
+            from gaitfw.link.usb import Usb
+
+            self.usb = Usb(self.service, self.hardware.usb_window, self._serial)
+        usb = self.usb
+        if usb and usb.poll():
             wait = _USB_POLL_MS
             self.stay_live()
             live = True
@@ -177,7 +193,7 @@ class App:
             wait = min(wait, radio.wait_ms())
 
         wait = min(wait, self.panel.poll(ticks_ms()), sampler.wait_ms())
-        if wait <= 0 or self.usb.busy or (journal and journal.due()):
+        if wait <= 0 or (usb and usb.busy) or (journal and journal.due()):
             return
         if live or self.panel.buzzer.pattern or wait < _SHORTEST_LIGHT_SLEEP_MS:
             # Light sleep would break the radio, the serial port and the buzzer's tone.
@@ -215,8 +231,6 @@ class App:
         else:
             light = panel.CHARGE_ME if battery.state == "low" else panel.RECORDING
         self.panel.show(light)
-        # Collecting before the heap fills keeps it from growing into slow PSRAM.
-        gc.collect()
 
     def _pipeline(self, settings: dict, models: str | None) -> Pipeline:
         return Pipeline(settings, True, self.emit, models, self.sampler.blocks.index)

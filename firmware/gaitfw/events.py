@@ -103,19 +103,3 @@ def encode(out: bytearray, event: tuple, base: int) -> None:
     put_value(out, event[1] - base)
     for index in range(2, size):
         put_value(out, event[index])
-
-
-def decode(data: bytes, base: int, at: int = 0) -> list[tuple]:
-    """Return the events in `data` from offset `at`, or raise ValueError."""
-    events = []
-    while at < len(data):
-        offset, after = get_value(data, at + 2)
-        if not isinstance(offset, int):
-            raise ValueError("event without a time")
-        event: list = [data[at], base + offset]
-        for _ in range(data[at + 1]):
-            value, after = get_value(data, after)
-            event.append(value)
-        events.append(tuple(event))
-        at = after
-    return events

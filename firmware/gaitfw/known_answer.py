@@ -4,6 +4,7 @@ from ulab import numpy as np
 
 from gaitfw import BLOCK, RATE_HZ
 from gaitfw.signal.front_end import Signals
+from gaitfw.signal.wavelet import packet_energies
 
 
 def walking_block(block: int) -> tuple:
@@ -19,4 +20,5 @@ def known_answer() -> dict:
     signals = Signals()
     for block in range(4):
         signals.update(*walking_block(block))
-    return {"smooth": list(signals.smooth[::16]), "energies": list(signals.energies())}
+        smooth = signals.smooth()
+    return {"smooth": list(smooth[::16]), "energies": list(packet_energies(signals.window))}

@@ -68,7 +68,9 @@ class Panel:
         if bpm or self._test_bpm or self._beating:
             vibrate = bpm and pipeline.settings["cue"] == "vibration"
             self._beat(self._motor if vibrate else self.buzzer, bpm or self._test_bpm)
-        wait = min(self.led.poll(now), self.buzzer.poll(now), self._motor.poll(now))
+        wait = self.led.poll(now)
+        if self.buzzer.pattern or self._motor.pattern:
+            wait = min(wait, self.buzzer.poll(now), self._motor.poll(now))
         if bpm or self.test or self._pressed_at is not None:
             return min(wait, _BUTTON_POLL_MS)
         return wait

@@ -67,7 +67,7 @@ class Pipeline:
     def process(self, acc: tuple, gyro: tuple | None, count: int = BLOCK) -> None:
         """Take one block, of which the first `count` samples are real."""
         signals = self.signals
-        signals.update(acc, gyro if self.wants_gyro else None, count)
+        signals.update(acc, gyro if self.wants_gyro else None, count, self.resting)
         if signals.still_blocks < _IDLE_BLOCKS:
             self.resting = False
         elif not self.resting and not any(detector.busy for detector in self.detectors):

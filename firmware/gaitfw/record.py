@@ -66,18 +66,6 @@ def anchor_of(record: bytes) -> tuple[tuple, int]:
     return tuple(anchor), at
 
 
-def decode(record: bytes) -> tuple[int, int, tuple, list[tuple]]:
-    """Return (lane, first sequence number, anchor, events), or raise ValueError."""
-    lane, first_seq, count = check(record)
-    if record[1] > FORMAT:
-        raise ValueError("journal record has format %d: update gaitclip" % record[1])
-    anchor, at = anchor_of(record)
-    found = events.decode(record[:-4], anchor[1], at)
-    if len(found) != count:
-        raise ValueError("journal record has the wrong number of events")
-    return lane, first_seq, anchor, found
-
-
 def scan(file: "BinaryIO", at: int = 0) -> "Iterator[tuple[int, bytes, int, int]]":
     """Yield (offset after it, record, first, end of its sequence numbers), passing over damage."""
     while True:

@@ -14,7 +14,8 @@ from gaitclip.recording import Recording
 from gaitclip.settings import checked
 from gaitclip.virtual.factory import flashed_board
 from gaitclip.virtual.serial_port import DirectPort
-from gaitfw import RATE_HZ, events
+from gaitfw import RATE_HZ
+from gaitfw.decoding import decode_events
 from gaitfw.link import wire
 
 # Native USB takes larger requests than a UART bridge, and replay uses no other part of the board.
@@ -73,7 +74,7 @@ class Replayer:
                 if progress:
                     progress((segment.start + first + len(counts)) / RATE_HZ)
         found += channel.ask(wire.REPLAY_END)
-        described = map(describe, events.decode(bytes(found), 0))
+        described = map(describe, decode_events(bytes(found), 0))
         return sorted(described, key=lambda event: event["t_s"])
 
     def close(self) -> None:

@@ -10,7 +10,7 @@ from gaitclip.paths import MODELS
 from gaitclip.virtual.motion import Playback
 from gaitclip.virtual.synthetic import STEP_HZ, synthetic_belt
 from gaitfw import files
-from gaitfw.link import wire
+from gaitfw.link import lines, wire
 from support.device import FOLDER, cable_to, journalled, press, standing, walking, worn
 
 
@@ -106,7 +106,7 @@ def test_a_held_button_gives_safe_mode():
 def test_the_watchdog_ends_a_read_that_the_host_left_hanging():
     with worn(walking()) as board:
         board.run_for(3)
-        board.parts.receive_serial(wire.encode_line(wire.REQUEST_MARK, bytes(90))[:30])
+        board.parts.receive_serial(lines.encode_line(lines.REQUEST_MARK, bytes(90))[:30])
         board.run_for(20)
         assert [boot["cause"] for boot in journalled(board, "boot")] == ["power_on", "watchdog"]
 

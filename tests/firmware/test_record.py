@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 from gaitclip.events import describe
 from gaitfw import events, record
+from gaitfw.decoding import decode_record
 from gaitfw.event_schema import SCHEMA
-from gaitfw.link import wire
+from gaitfw.link import lines, wire
 
 quick = settings(derandomize=True, max_examples=150, deadline=None, database=None)
 ANCHOR = (3, 2**30 + 5, 1_790_000_000, 999, -8000, 2, 1)
@@ -29,7 +30,7 @@ def framed(run, first_seq=7):
 @quick
 @given(some_events)
 def test_events_survive_a_record(run):
-    assert record.decode(framed(run)) == (2, 7, ANCHOR, run)
+    assert decode_record(framed(run)) == (2, 7, ANCHOR, run)
 
 
 def test_format_1_still_reads():
@@ -37,7 +38,7 @@ def test_format_1_still_reads():
         "a5013600020700000002000d958080801081dc93d61a9d1ffff901090513"
         "0313e98280801000dd021801ffffffff0f06c3a9d161e0a9"
     )
-    assert record.decode(stored) == (
+    assert decode_record(stored) == (
         2,
         7,
         ANCHOR,
@@ -51,7 +52,7 @@ def test_any_flipped_bit_is_refused():
         damaged = bytearray(raw)
         damaged[bit // 8] ^= 1 << bit % 8
         with pytest.raises(ValueError, match="journal record"):
-            record.decode(bytes(damaged))
+            decode_record(bytes(damaged))
 
 
 def test_a_newer_format_is_refused_by_name(monkeypatch):
@@ -59,14 +60,14 @@ def test_a_newer_format_is_refused_by_name(monkeypatch):
         patch.setattr(record, "FORMAT", record.FORMAT + 1)
         raw = framed([(events.DOSE, 1)])
     with pytest.raises(ValueError, match="update gaitclip"):
-        record.decode(raw)
+        decode_record(raw)
 
 
 @quick
 @given(st.binary(max_size=200), st.integers(0, 5))
 def test_an_arbitrary_body_under_a_good_checksum_is_read_or_refused(body, count):
     with contextlib.suppress(ValueError):
-        found = record.decode(record.encode(0, 0, count, ANCHOR, body))[3]
+        found = decode_record(record.encode(0, 0, count, ANCHOR, body))[3]
         assert len([describe(event) for event in found]) == count
 
 
@@ -98,12 +99,12 @@ def test_arbitrary_packets_never_make_a_frame_over_the_limit(packets):
 
 
 @quick
-@given(st.binary(min_size=2, max_size=wire.line_capacity(256)))
+@given(st.binary(min_size=2, max_size=lines.line_capacity(256)))
 def test_a_serial_line_fits_the_ring_and_holds_no_control_key(message):
-    line = wire.encode_line(wire.REQUEST_MARK, message)
+    line = lines.encode_line(lines.REQUEST_MARK, message)
     assert len(line) <= 256 and min(line[:-1]) >= 32
-    assert wire.line_size(line[1:7]) == len(line[7:])
-    assert wire.decode_line(line[7:]) == message
+    assert lines.line_size(line[1:7]) == len(line[7:])
+    assert lines.decode_line(line[7:]) == message
 
 
 def test_on_micropython_arbitrary_bytes_only_ever_raise_value_error(workbench):
@@ -112,12 +113,13 @@ def test_on_micropython_arbitrary_bytes_only_ever_raise_value_error(workbench):
     refusals = workbench.run(
         """
 from gaitfw import events, record
-from gaitfw.link import wire
+from gaitfw.decoding import decode_events, decode_record
+from gaitfw.link import lines, wire
 result = [0] * 5
 for blob in map(bytes, blobs):
     sealed = record.encode(0, 0, 1, (1, 0, 0, 0, 0, 0, 0), blob)
-    attempts = ((record.decode, blob), (wire.decode_line, blob), (wire.line_size, blob[:6]),
-                (record.decode, sealed), (lambda data: events.decode(data, 0), blob))
+    attempts = ((decode_record, blob), (lines.decode_line, blob), (lines.line_size, blob[:6]),
+                (decode_record, sealed), (lambda data: decode_events(data, 0), blob))
     for index, (decoder, data) in enumerate(attempts):
         try:
             decoder(data)

@@ -28,16 +28,19 @@ def test_wavelet_energies_of_the_sliding_window_equal_pywavelets(workbench):
         """
 from ulab import numpy as np
 from gaitfw.signal.front_end import Signals
+from gaitfw.signal.wavelet import packet_energies
 signals = Signals()
 result = []
 for at in range(0, 640, 64):
     signals.update(tuple(np.array(axis[at:at + 64]) for axis in samples), None)
-    result.append((signals.vertical.copy(), signals.energies()))
+    energies = [packet_energies(signals.window, half) for half in (False, True)]
+    result.append((signals.vertical.copy(), energies))
 """,
         samples=samples,
     )
     vertical = np.concatenate([np.zeros(192)] + [block for block, _ in found])
-    for index, (_, energies) in enumerate(found):
+    for index, (_, (energies, lower_half)) in enumerate(found):
         packet = pywt.WaveletPacket(vertical[64 * index :][:256], "db3", "symmetric", maxlevel=3)
         expected = [np.sum(node.data**2) for node in packet.get_level(3, "natural")]
         np.testing.assert_allclose(energies, expected, rtol=1e-8)
+        np.testing.assert_allclose(lower_half, expected[:4], rtol=1e-8)

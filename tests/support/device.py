@@ -23,6 +23,7 @@ from gaitclip.virtual.synthetic import synthetic_belt
 from gaitclip.virtual.timeline import simulate
 from gaitclip.virtual.trial import virtual_trial
 from gaitfw import files, record
+from gaitfw.decoding import decode_record
 
 BOARDS = ["m5stickc_plus2", "xiao_esp32s3"]
 START_S = 1_790_000_000
@@ -53,7 +54,7 @@ def journalled(board, kind=None, folder=FOLDER):
     for name in sorted(flash.fs.listdir(folder + files.JOURNAL)):
         content = io.BytesIO(flash.get(f"{folder}{files.JOURNAL}/{name}"))
         for _, raw, _, _ in record.scan(content):
-            lane, first_seq, anchor, events = record.decode(raw)
+            lane, first_seq, anchor, events = decode_record(raw)
             for seq, event in enumerate(events, first_seq):
                 found.append(describe(event) | {"lane": lane, "seq": seq, "boot": anchor[0]})
     return [event for event in found if kind in (None, event["type"])]

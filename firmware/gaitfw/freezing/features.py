@@ -14,6 +14,8 @@ from math import sqrt
 from ulab import numpy as np
 from ulab import utils
 
+from gaitfw.signal.wavelet import packet_energies
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from gaitfw.signal.front_end import Signals
@@ -87,7 +89,7 @@ class Features:
             self._level_weight += 1
         drop = (self._level - totals * self._level_weight) / (self._level_weight + 0.5)
 
-        energies = signals.energies()
+        energies = packet_energies(signals.window, lower_half=True)
         singles = [energies[0] * 2, energies[1] * 20, energies[3] * 20] + correlations(window)
         raw = bands[:27], leans.reshape((9,)) * 50, np.array(singles)
         return np.concatenate((np.asinh(np.concatenate(raw)), drop) + more)

@@ -23,7 +23,7 @@ class FootFeatures(Features):
         changes = np.sort(np.linalg.norm(coarse[:, 1:] - coarse[:, :-1], axis=0))
         sizes = np.concatenate((quarters[2::4], quarters[3::4], changes[:3:2], changes[5::2])) * 9
 
-        smooth = signals.smooth
+        smooth = signals.smooth()
         power = np.dot(smooth, smooth) + 0.0064
         singles = [peak * 12 for peak in (high[0], low[0], high[1], low[1], high[2] - low[2])]
         singles.append(np.mean(smooth) * 50)

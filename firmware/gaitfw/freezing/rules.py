@@ -6,7 +6,7 @@ from ulab import numpy as np
 from ulab import utils
 
 from gaitfw.freezing.episodes import Episodes
-from gaitfw.signal.wavelet import WINDOW
+from gaitfw.signal.wavelet import WINDOW, packet_energies
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class Fan(Rule):
     def score(self, signals: "Signals") -> float:
         if signals.still_blocks:
             return 0.0
-        energies = signals.energies()
+        energies = packet_energies(signals.window)
         return energies[4] / (sqrt(np.dot(energies, energies)) + 1e-12)
 
 

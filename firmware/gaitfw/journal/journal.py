@@ -5,7 +5,7 @@ import os
 from micropython import const
 
 from gaitfw import events, files, record
-from gaitfw.drivers.system import ticks_diff, ticks_ms
+from gaitfw.drivers.system import ticks_add, ticks_diff, ticks_ms
 from gaitfw.journal.lane import Lane
 
 TYPE_CHECKING = False
@@ -35,8 +35,10 @@ class Journal:
         self._folder = folder
         self.anchor = anchor
         self._next = [lane.written for lane in self.lanes]
-        # For each lane, None or [ticks when begun, anchor, count, encoded events].
+        # For each lane, None or [tick when due, anchor, count, encoded events].
         self._batches: list = [None] * events.LANES
+        # No batch is due before this tick. None if there is no batch.
+        self._due_at: int | None = None
         self._queue: list[bytes] = []
         self._failed_at = 0
         self._check_space = True
@@ -53,7 +55,10 @@ class Journal:
     def add(self, event: tuple) -> None:
         code = event[0]
         lane = events.lane_of(code)
-        batch = self._batches[lane] or [ticks_ms(), self.anchor(), 0, bytearray()]
+        batch = self._batches[lane]
+        if not batch:
+            self._due_at = now = ticks_ms()
+            batch = [ticks_add(now, _BATCH_MS[lane]), self.anchor(), 0, bytearray()]
         encoded = bytearray()
         events.encode(encoded, event, batch[1][1])
         batch[3].extend(encoded)
@@ -70,11 +75,14 @@ class Journal:
 
     def due(self) -> bool:
         """Whether `write` has work."""
-        now = ticks_ms()
-        for lane, batch in enumerate(self._batches):
-            if batch and ticks_diff(now, batch[0]) >= _BATCH_MS[lane]:
-                self._seal(lane)
-        if self.failing and ticks_diff(now, self._failed_at) < _RETRY_MS:
+        if self._due_at is not None and ticks_diff(ticks_ms(), self._due_at) >= 0:
+            self._due_at = None
+            for lane, batch in enumerate(self._batches):
+                if batch and ticks_diff(ticks_ms(), batch[0]) >= 0:
+                    self._seal(lane)
+                elif batch and (self._due_at is None or ticks_diff(batch[0], self._due_at) < 0):
+                    self._due_at = batch[0]
+        if self.failing and ticks_diff(ticks_ms(), self._failed_at) < _RETRY_MS:
             return False
         return bool(self._queue) or self._check_space
 

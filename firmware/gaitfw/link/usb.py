@@ -1,15 +1,16 @@
 """The link over USB serial. Whoever holds the cable is trusted, so nothing is sealed."""
 
-import select
 import sys
 
 from micropython import const
 
 from gaitfw.drivers.system import ticks_diff, ticks_ms
-from gaitfw.link import wire
+from gaitfw.link import lines
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from gaitfw.link.service import Service
 
 _SILENCE_MS = const(10_000)
@@ -23,14 +24,13 @@ class Usb:
     line, Ctrl-C or the watchdog ends the wait.
     """
 
-    def __init__(self, service: "Service", window: int) -> None:
+    def __init__(self, service: "Service", window: int, poller: "Any") -> None:
         # True straight after an answer, when the next request is likely to be on its way.
         self.busy = False
         self._service = service
         self._window = window
         self._input = sys.stdin.buffer
-        self._poller = select.poll()
-        self._poller.register(sys.stdin, select.POLLIN)
+        self._poller = poller
         self._heard: int | None = None
         self._request = self._line = b""
 
@@ -50,7 +50,7 @@ class Usb:
         if not self._line:
             answer = self._service.answer(self._request, self._heard, True)
             if answer:
-                self._line = wire.encode_line(wire.ANSWER_MARK, answer)
+                self._line = lines.encode_line(lines.ANSWER_MARK, answer)
                 sys.stdout.buffer.write(self._line)
                 self.busy = True
         if ticks_diff(ticks_ms(), self._heard) > _SILENCE_MS:
@@ -62,14 +62,14 @@ class Usb:
 
     def _read(self) -> bytes | None:
         for _ in range(_NOISE_A_STEP):
-            if self._input.read(1) == wire.REQUEST_MARK:
+            if self._input.read(1) == lines.REQUEST_MARK:
                 head = b""
-                while len(head) < wire.LINE_HEAD and self._poller.poll(5):
+                while len(head) < lines.LINE_HEAD and self._poller.poll(5):
                     head += self._input.read(1)
                 try:
-                    size = wire.line_size(head)
+                    size = lines.line_size(head)
                     return (
-                        wire.decode_line(self._input.read(size)) if size <= self._window else None
+                        lines.decode_line(self._input.read(size)) if size <= self._window else None
                     )
                 except ValueError:
                     return None  # The host asks again when no answer comes.

@@ -4,9 +4,6 @@ The host asks and the device answers. A message is an operation, a request numbe
 the answer repeats the first two, or has the operation ERROR.
 """
 
-import struct
-from binascii import a2b_base64, b2a_base64, crc32
-
 PROTOCOL = 1
 
 SERVICE_UUID = "6a1c0001-5f3e-4c8b-9d27-b04e7a91c3d5"
@@ -50,11 +47,6 @@ _FIRST = 0x80
 _LAST = 0x40
 _INDEX = 0x3F
 
-# They differ so that the REPL's echo of a request cannot pass for an answer.
-REQUEST_MARK = b"~"
-ANSWER_MARK = b"^"
-LINE_HEAD = 6
-
 
 def fragment(frame: bytes, index: int, size: int) -> bytes | None:
     """Piece `index` of `frame`, for packets of `size` bytes, or None after the last."""
@@ -91,31 +83,3 @@ class Reassembler:
         self._frame = frame
         self._index += 1
         return None
-
-
-def encode_line(mark: bytes, message: bytes) -> bytes:
-    """Wrap a message for USB serial. It is text, so it never holds the REPL's control keys."""
-    body = b2a_base64(message + struct.pack("<I", crc32(message)))
-    return mark + ("%03x%03x" % (len(body), len(body) ^ 0xFFF)).encode() + body
-
-
-def line_size(head: bytes) -> int:
-    """The size of the body that follows these LINE_HEAD bytes, or raise ValueError."""
-    size, check = divmod(int(head.decode(), 16), 0x1000)
-    if len(head) != LINE_HEAD or size <= 0 or size ^ check != 0xFFF:
-        raise ValueError("not the start of a line")
-    return size
-
-
-def decode_line(body: bytes) -> bytes:
-    """Return the message in a line's body, or raise ValueError."""
-    data = a2b_base64(body)
-    message = data[:-4]
-    if len(message) < 2 or struct.pack("<I", crc32(message)) != data[-4:]:
-        raise ValueError("line fails its checksum")
-    return message
-
-
-def line_capacity(window: int) -> int:
-    """The longest message whose line fits in `window` bytes."""
-    return (window - LINE_HEAD - 2) // 4 * 3 - 4

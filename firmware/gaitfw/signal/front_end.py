@@ -6,8 +6,11 @@ from ulab import numpy as np
 
 from gaitfw import BLOCK
 from gaitfw.signal.history import History
-from gaitfw.signal.lowpass import Filter
-from gaitfw.signal.wavelet import WINDOW, packet_energies
+from gaitfw.signal.wavelet import WINDOW
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from gaitfw.signal.lowpass import Filter
 
 # Share of each block's mean in the gravity estimate: a time constant of 1.5 s.
 _GRAVITY_GAIN = 0.35
@@ -24,7 +27,7 @@ class Signals:
     mean: the block's mean acceleration. up: the unit vector along gravity's reaction.
     motion_g: root of the block's summed axis variances. still_blocks: still blocks in a row.
     vertical: acceleration along `up` less gravity, unfiltered. window: its last 256 samples.
-    smooth: `vertical` after the 8 Hz low-pass, which lags by LOW_PASS_8_HZ_DELAY.
+        These two are not kept up while the pipeline rests.
     """
 
     def __init__(self, start: int = 0) -> None:
@@ -39,18 +42,19 @@ class Signals:
         self._history = History(WINDOW)
         self.window = self._history.values
         self.vertical: np.ndarray = None
-        self.smooth: np.ndarray = None
         self._gravity: tuple = ()
         self._level_g = 1.0
-        self._filter = Filter()
-        self._magnitude = self._energies = None
+        self._filter: Filter | None = None
+        self._magnitude = self._smooth = None
 
-    def update(self, acc: tuple, gyro: tuple | None, count: int = BLOCK) -> None:
+    def update(
+        self, acc: tuple, gyro: tuple | None, count: int = BLOCK, resting: bool = False
+    ) -> None:
         self.index += BLOCK
         self.end = self.index + count
         self.acc = x, y, z = acc
         self.gyro = gyro
-        self._magnitude = self._energies = None
+        self._magnitude = self._smooth = None
         self.mean = mx, my, mz = np.mean(x), np.mean(y), np.mean(z)
         self.motion_g = sqrt(np.std(x) ** 2 + np.std(y) ** 2 + np.std(z) ** 2)
         self.still_blocks = self.still_blocks + 1 if self.motion_g < _STILL_G else 0
@@ -66,17 +70,18 @@ class Signals:
         if self.still_blocks:
             # What this sensor reads at rest, which scale and offset errors move away from 1 g.
             self._level_g += _GRAVITY_GAIN * (sqrt(mx * mx + my * my + mz * mz) - self._level_g)
+            if resting:
+                return
 
         vertical = self.along_up(acc)
         vertical -= self._level_g
         self.vertical = vertical
         self._history.push(vertical)
-        self.smooth = self._filter.apply(vertical)
 
     def release(self) -> None:
         """Let go of the block's arrays, which would otherwise hold the heap until the next."""
         self.acc = ()
-        self.gyro = self.vertical = self.smooth = self._magnitude = self._energies = None
+        self.gyro = self.vertical = self._magnitude = self._smooth = None
 
     def along_up(self, axes: tuple) -> np.ndarray:
         """Project x, y and z arrays on the vertical."""
@@ -92,11 +97,18 @@ class Signals:
             self._magnitude = magnitude(self.acc)
         return self._magnitude
 
-    def energies(self) -> np.ndarray:
-        """Wavelet packet energies of `window`. Computed once a block, when asked for."""
-        if self._energies is None:
-            self._energies = packet_energies(self.window)
-        return self._energies
+    def smooth(self) -> np.ndarray:
+        """`vertical` after the 8 Hz low-pass, which lags by LOW_PASS_8_HZ_DELAY.
+
+        The filter sees only the blocks in which this is called, so call it in all or none.
+        """
+        if self._filter is None:
+            from gaitfw.signal.lowpass import Filter
+
+            self._filter = Filter()
+        if self._smooth is None:
+            self._smooth = self._filter.apply(self.vertical)
+        return self._smooth
 
 
 def magnitude(axes: tuple) -> np.ndarray:

@@ -26,6 +26,7 @@ from gaitclip.virtual.synthetic import SyntheticDays
 from gaitclip.virtual.timeline import simulate
 from gaitclip.virtual.trial import Trial, virtual_trial
 from gaitfw import files, record
+from gaitfw.decoding import decode_record
 
 _HEAP_SAMPLES = 12
 # Batches in memory and the list of journal files come and go within this.
@@ -165,7 +166,7 @@ class _Soak:
         content = io.BytesIO(self.parts.flash.get(path))
         for after, raw, _, _ in record.scan(content, self._read_to.get(path, 0)):
             self._read_to[path] = after
-            lane, first_seq, anchor, found = record.decode(raw)
+            lane, first_seq, anchor, found = decode_record(raw)
             for seq, event in enumerate(found, first_seq):
                 self.reused += (lane, seq) in self.journalled
                 self.journalled[lane, seq] = (anchor[0], describe(event)["type"])

@@ -20,7 +20,10 @@ from gaitfw import files, models
 
 SLOTS = ("/slot_a", "/slot_b")
 DATA = "/data"
-_HOST_ONLY = ("gaitfw/event_schema.py",)
+_HOST_ONLY = (
+    "gaitfw/decoding.py",
+    "gaitfw/event_schema.py",
+)
 # The compiler drops an `if False` block, and knows `const` without the import. No line moves.
 _UNUSED = {
     "TYPE_CHECKING = False\nif TYPE_CHECKING:": "\nif False:",

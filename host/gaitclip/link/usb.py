@@ -11,7 +11,7 @@ import serial
 
 from gaitclip.errors import GaitclipError
 from gaitclip.link.channel import LinkLost, Payload, message_for, payload_of
-from gaitfw.link import wire
+from gaitfw.link import lines, wire
 
 _SMALLEST_WINDOW = 256
 _ANSWER_S = 3.0
@@ -72,7 +72,7 @@ class UsbChannel:
     """`chatter` keeps the last of what the device printed outside the protocol."""
 
     def __init__(self, port: Port) -> None:
-        self.capacity = wire.line_capacity(_SMALLEST_WINDOW) - 2
+        self.capacity = lines.line_capacity(_SMALLEST_WINDOW) - 2
         self.chatter = b""
         self._port = port
         self._pending = b""
@@ -82,7 +82,7 @@ class UsbChannel:
         """Return the device's status. It may be starting up, or asleep for a while."""
         attempts = max(1, round(patience_s / _GREETING_S))
         status = json.loads(self.ask(wire.STATUS, b"", _GREETING_S, attempts))
-        self.capacity = wire.line_capacity(status["window"]) - 2
+        self.capacity = lines.line_capacity(status["window"]) - 2
         return status
 
     async def request(self, operation: int, payload: Payload = b"", wait_s: float = 0) -> bytes:
@@ -99,7 +99,7 @@ class UsbChannel:
         self._number = (self._number + 1) % 256
         for _ in range(attempts):
             self._port.write(
-                wire.encode_line(wire.REQUEST_MARK, message_for(operation, self._number, payload))
+                lines.encode_line(lines.REQUEST_MARK, message_for(operation, self._number, payload))
             )
             deadline_s = self._port.now_s() + timeout_s
             while (left_s := deadline_s - self._port.now_s()) > 0:
@@ -113,13 +113,13 @@ class UsbChannel:
         )
 
     def _messages(self, data: bytes) -> list[bytes]:
-        *lines, rest = (self._pending + data).split(b"\n")
+        *whole, rest = (self._pending + data).split(b"\n")
         self._pending = rest[-_LONGEST_LINE:]
         messages = []
-        for line in lines:
-            body = line.partition(wire.ANSWER_MARK)[2][wire.LINE_HEAD :]
+        for line in whole:
+            body = line.partition(lines.ANSWER_MARK)[2][lines.LINE_HEAD :]
             try:
-                messages.append(wire.decode_line(body))
+                messages.append(lines.decode_line(body))
             except ValueError:
                 self.chatter = (self.chatter + line + b"\n")[-2000:]
         return messages

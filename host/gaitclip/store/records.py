@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from gaitclip.store.flags import UNAUTHENTIC, UNDECODABLE
 from gaitclip.store.seals import Row
-from gaitfw import RATE_HZ, record
+from gaitfw import RATE_HZ
+from gaitfw.decoding import decode_record
 from gaitfw.link.wire import TAG_SIZE
 
 GENUINE = "genuine"
@@ -54,7 +55,7 @@ class Decoded(NamedTuple):
 
 def decode(row: Row) -> Decoded:
     """Read a row of the records table, or raise ValueError."""
-    lane, first_seq, anchor, events = record.decode(row["raw"])
+    lane, first_seq, anchor, events = decode_record(row["raw"])
     boot, sample, seconds, milliseconds, ppm = anchor[:5]
     anchor_ms = seconds * 1000 + milliseconds + row["correction_ms"]
     return Decoded(lane, first_seq, boot, sample, anchor_ms, ppm, bool(row["clock_known"]), events)

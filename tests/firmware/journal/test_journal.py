@@ -9,8 +9,10 @@ class System:
     now = 0
     ticks_ms = staticmethod(lambda: System.now)
     ticks_diff = staticmethod(lambda a, b: a - b)
+    ticks_add = staticmethod(lambda a, b: a + b)
 sys.modules["gaitfw.drivers.system"] = System
 from gaitfw import events, files, record
+from gaitfw.decoding import decode_record
 from gaitfw.journal.journal import Journal
 
 class Disk:
@@ -51,7 +53,7 @@ def collect(journal):
     journal.flush()
     while records := journal.read():
         for raw in records:
-            lane, first_seq, _, run = record.decode(raw)
+            lane, first_seq, _, run = decode_record(raw)
             found += [(lane, first_seq + at) + event for at, event in enumerate(run)]
             journal.lanes[lane].acknowledge(first_seq + len(run))
     return found

@@ -65,7 +65,7 @@ class PaperLength:
         self._feet = ("right", "left") if settings["side"] == "right" else ("left", "right")
 
     def signal(self, signals: "Signals") -> np.ndarray:
-        return signals.smooth * _GRAVITY
+        return signals.smooth() * _GRAVITY
 
     def metres(self, step: np.ndarray, foot: str) -> float:
         raise NotImplementedError
@@ -186,7 +186,7 @@ class Lan(PaperLength):
             axes = tuple(low_pass.apply(axis) for low_pass, axis in zip(self._filters, axes))
         x, y, z = axes
         level = np.sqrt(abs(x * x + y * y + z * z - signals.along_up(axes) ** 2)) * _GRAVITY
-        vertical = (signals.smooth if self._filtered else signals.vertical) * _GRAVITY
+        vertical = (signals.smooth() if self._filtered else signals.vertical) * _GRAVITY
         return vertical * (np.maximum(level, abs(vertical)) >= _SPOT)
 
     def measure(self, steps: "Steps", time: int, interval: int) -> tuple:

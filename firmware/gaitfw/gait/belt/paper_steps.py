@@ -94,7 +94,7 @@ class Lan(_PeakSteps):
     shortest = 33
 
     def signal(self, signals: "Signals") -> np.ndarray:
-        return signals.smooth
+        return signals.smooth()
 
     def contact(self, peak: int) -> int | None:
         around = self.values[peak - 33 : peak + 34]
