@@ -20,7 +20,7 @@ from gaitfw.settings import on_foot
 _FOLDS = 5
 # By whether the clip is on a foot. There is less data from feet, so it gets more varied copies.
 RECIPES = {
-    False: Recipe(copies=4, steps=2500, width=32, memory=20),
+    False: Recipe(copies=4, steps=2500, width=32, memory=20, idle_weight=3.0),
     True: Recipe(copies=7, steps=1500, evenness=0.5, onset_weight=2.0),
 }
 # Public sets with no freezing in them that are too small or odd to count false alarms on.
@@ -40,7 +40,7 @@ _LIMITS = (
     "none is from a pocket.",
     "Shuffling and hesitant turns can be taken for freezing: percent time frozen reads high in "
     "people who seldom freeze.",
-    "The rest tremor that it learnt to ignore is synthetic.",
+    "The rest tremor, swaying and dead stops that it learnt to ignore are synthetic.",
     "Confidence is a score, not a calibrated probability.",
 )
 

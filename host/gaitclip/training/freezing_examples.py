@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 
 from gaitclip.corpus import Entry
 from gaitclip.recording import Label, Recording
-from gaitclip.training.augment import staged, varied
+from gaitclip.training.augment import idling, staged, varied
 from gaitclip.training.freezing_bench import FreezingBench, Run
 from gaitfw import BLOCK, RATE_HZ
 from gaitfw.freezing import FROZEN_REST_BLOCKS, REST_BLOCKS
 
 # Columns of `shares`. OTHER is annotated as not frozen; HEALTHY is from people who do not freeze.
-FROZEN, OTHER, HEALTHY, STAGED_FROZEN, STAGED_OTHER = range(5)
+FROZEN, OTHER, HEALTHY, STAGED_FROZEN, STAGED_OTHER, STAGED_IDLE = range(6)
 
-_LABELS = ("fog", "fog_scored", "no_fog", "staged_fog", "staged_no_fog")
+_LABELS = ("fog", "fog_scored", "no_fog", "staged_fog", "staged_no_fog", "staged_idle")
 _STAGED_EVERY_S = 200
 
 
@@ -54,6 +54,7 @@ def examples(
         versions += varied(recording, bench.on_foot, random)
     for _ in range(random.poisson(copies * recording.duration_s / _STAGED_EVERY_S)):
         versions += staged(recording, bench.on_foot, random)
+        versions += idling(recording, bench.on_foot, random)
     found = []
     for version in versions:
         # The device goes on through stillness only if it suspects a freeze. Were that shown only

@@ -23,7 +23,7 @@ _BATCH_BLOCKS = 24
 # the network from learning the order of events in a study's protocol.
 _JUMP_CHANCE = 0.12
 # Blocks added to each person's count of a class, so that a few seconds of it cannot weigh too much.
-_PRIOR_BLOCKS = np.array([30, 100, 100, 100, 100])
+_PRIOR_BLOCKS = np.array([30, 100, 100, 100, 100, 100])
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Recipe:
 
     copies: varied copies of each recording. width, memory: units in the two layers.
     evenness: 0 weighs all time alike, and 1 all people.
-    healthy_weight, staged_weight, onset_weight: against annotated time, which has 1.
+    healthy_weight, staged_weight, idle_weight, onset_weight: against annotated time, which has 1.
     noise: added to the features, in standard deviations.
     style_shift: how far each run is moved towards other people's way of walking.
     """
@@ -44,6 +44,7 @@ class Recipe:
     evenness: float = 0.8
     healthy_weight: float = 4.0
     staged_weight: float = 0.1
+    idle_weight: float = 0.5
     onset_weight: float = 1.5
     noise: float = 0.15
     style_shift: float = 0.5
@@ -140,7 +141,8 @@ def _targets(examples: Sequence[Example], recipe: Recipe) -> tuple[Array, Array]
         views.append(np.stack([_delayed(weighted, back) for back in range(VIEW_BLOCKS)], axis=1))
     classes = np.concatenate(views)
     classes *= 0.5 * len(classes) / np.maximum(classes[:, 0].sum(axis=0), 1e-9)
-    classes *= 1, 1, recipe.healthy_weight, recipe.staged_weight, 3 * recipe.staged_weight
+    staged = recipe.staged_weight
+    classes *= 1, 1, recipe.healthy_weight, staged, 3 * staged, recipe.idle_weight
     frozen = classes[..., FROZEN] + classes[..., STAGED_FROZEN]
     importance = classes.sum(axis=-1)
     return (frozen / (importance + 1e-9)).astype(np.float32), importance.astype(np.float32)

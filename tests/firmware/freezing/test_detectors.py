@@ -88,6 +88,15 @@ def test_synthetic_rest_tremor_is_no_freeze(replayer, placement, rate_hz, size_g
     assert not [event for event in found if event["end_s"] > len(walk) / 100 + 5]
 
 
+@pytest.mark.parametrize("placement", ["belt", "shoe"])
+@pytest.mark.parametrize("idling", [("stand", 35), ("fidget", 70)])
+def test_a_synthetic_dead_stop_or_swaying_is_no_freeze(replayer, placement, idling):
+    walk = WALK[:1800] if placement == "belt" else synthetic_shoe(15).segments[0].acc_g[:-70]
+    idle = synthetic_belt((idling,)).segments[0].acc_g
+    found = freezes(run(replayer, (0, np.vstack([idle, walk, idle])), placement=placement))
+    assert not found
+
+
 def test_fans_score_is_the_papers_ratio(workbench):
     window = np.random.default_rng(2).normal(size=256)
     found = workbench.run(
