@@ -49,7 +49,7 @@ class Features:
 
     def update(self, signals: "Signals") -> np.ndarray:
         """Return the features of the newest block."""
-        newest = pair_sums(signals.acc)
+        newest = signals.pairs()
         mean = np.array(signals.mean)
         if self._last is None:
             self._last, self._last_mean, self._posture = newest, mean, mean
@@ -59,7 +59,8 @@ class Features:
         up = np.array(signals.up)
         vertical = np.dot(up, window)
         lead = np.dot(window[:, 6:-6], vertical[12:] - vertical[:-12])
-        self._forward = self._forward * 0.9 + lead
+        self._forward *= 0.9
+        self._forward += lead
         side = np.cross(up, self._forward)
         side /= sqrt(np.dot(side, side)) + 1e-9
         axes = np.concatenate((up, np.cross(side, up), side)).reshape((3, 3))
@@ -76,7 +77,10 @@ class Features:
 
         more = self.more(signals, axes, window)
         window *= self._taper
-        spectra = np.concatenate(tuple(utils.spectrogram(window[row])[1:22] for row in (0, 1, 2)))
+        spectrum = utils.spectrogram
+        spectra = np.concatenate(
+            (spectrum(window[0])[1:22], spectrum(window[1])[1:22], spectrum(window[2])[1:22])
+        )
         spectra *= spectra
         bands = np.dot(self._bands, spectra.reshape((3, 21)).transpose()).reshape((33,))
         bands *= 5.8
@@ -97,11 +101,6 @@ class Features:
     def more(self, signals: "Signals", axes: np.ndarray, window: np.ndarray) -> tuple:
         """Arrays of further features. `window` has a row for each row of `axes`."""
         return ()
-
-
-def pair_sums(axes: tuple) -> np.ndarray:
-    samples = np.concatenate(axes)
-    return (samples[::2] + samples[1::2]).reshape((3, 32))
 
 
 def correlations(rows: np.ndarray) -> list:

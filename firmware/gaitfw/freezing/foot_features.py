@@ -4,7 +4,8 @@ from math import sqrt
 
 from ulab import numpy as np
 
-from gaitfw.freezing.features import Features, correlations, pair_sums
+from gaitfw.freezing.features import Features, correlations
+from gaitfw.signal.front_end import pair_sums, stacked
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -29,7 +30,9 @@ class FootFeatures(Features):
         singles.append(np.mean(smooth) * 50)
         singles.append(np.dot(smooth * smooth, smooth) * 16 / (power * sqrt(power)))
         singles += correlations(window[:, 18:] - window[:, 16:-2])
-        singles += _rotation(np.dot(axes, pair_sums(signals.gyro))) if signals.gyro else [0] * 9
+        singles += (
+            _rotation(np.dot(axes, pair_sums(stacked(signals.gyro)))) if signals.gyro else [0] * 9
+        )
         return (np.asinh(np.concatenate((sizes, np.array(singles)))),)
 
 

@@ -45,7 +45,7 @@ class Signals:
         self._gravity: tuple = ()
         self._level_g = 1.0
         self._filter: Filter | None = None
-        self._magnitude = self._smooth = None
+        self._rows = self._pairs = self._magnitude = self._smooth = None
 
     def update(
         self, acc: tuple, gyro: tuple | None, count: int = BLOCK, resting: bool = False
@@ -54,7 +54,7 @@ class Signals:
         self.end = self.index + count
         self.acc = x, y, z = acc
         self.gyro = gyro
-        self._magnitude = self._smooth = None
+        self._rows = self._pairs = self._magnitude = self._smooth = None
         self.mean = mx, my, mz = np.mean(x), np.mean(y), np.mean(z)
         self.motion_g = sqrt(np.std(x) ** 2 + np.std(y) ** 2 + np.std(z) ** 2)
         self.still_blocks = self.still_blocks + 1 if self.motion_g < _STILL_G else 0
@@ -81,7 +81,7 @@ class Signals:
     def release(self) -> None:
         """Let go of the block's arrays, which would otherwise hold the heap until the next."""
         self.acc = ()
-        self.gyro = self.vertical = self._magnitude = self._smooth = None
+        self.gyro = self.vertical = self._rows = self._pairs = self._magnitude = self._smooth = None
 
     def along_up(self, axes: tuple) -> np.ndarray:
         """Project x, y and z arrays on the vertical."""
@@ -91,10 +91,22 @@ class Signals:
         result += axes[2] * up[2]
         return result
 
+    def rows(self) -> np.ndarray:
+        """`acc` as three rows. Like what follows, it is computed once a block, when asked for."""
+        if self._rows is None:
+            self._rows = stacked(self.acc)
+        return self._rows
+
+    def pairs(self) -> np.ndarray:
+        """`rows` at half the rate, as sums of two samples."""
+        if self._pairs is None:
+            self._pairs = pair_sums(self.rows())
+        return self._pairs
+
     def magnitude(self) -> np.ndarray:
-        """Length of the unfiltered acceleration, in g. Computed once a block, when asked for."""
+        """Length of the unfiltered acceleration, in g."""
         if self._magnitude is None:
-            self._magnitude = magnitude(self.acc)
+            self._magnitude = magnitude(self.rows())
         return self._magnitude
 
     def smooth(self) -> np.ndarray:
@@ -111,9 +123,15 @@ class Signals:
         return self._smooth
 
 
-def magnitude(axes: tuple) -> np.ndarray:
-    x, y, z = axes
-    squares = x * x
-    squares += y * y
-    squares += z * z
-    return np.sqrt(squares)
+def stacked(axes: tuple) -> np.ndarray:
+    """A block's x, y and z as rows. `np.array` would take ten times as long."""
+    return np.concatenate(axes).reshape((3, BLOCK))
+
+
+def pair_sums(rows: np.ndarray) -> np.ndarray:
+    return rows[:, ::2] + rows[:, 1::2]
+
+
+def magnitude(rows: np.ndarray) -> np.ndarray:
+    """The length of each column."""
+    return np.linalg.norm(rows, axis=0)

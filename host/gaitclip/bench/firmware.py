@@ -8,6 +8,7 @@ from collections import Counter
 from dataclasses import dataclass
 from tempfile import TemporaryDirectory
 
+from gaitclip.bench.stages import PROCESSES
 from gaitclip.receiver import Receiver
 from gaitclip.recording import Recording
 from gaitclip.replay import Replayer
@@ -71,6 +72,11 @@ class Cost:
 
 def daily_cost(scenario: Scenario, stretches: int) -> Cost:
     """Wear a board in daily mode, with no host in range. As the baseline, take the best run."""
+    costs = (_daily_cost(scenario, stretches) for _ in range(PROCESSES))
+    return min(costs, key=lambda cost: cost.busy_s)
+
+
+def _daily_cost(scenario: Scenario, stretches: int) -> Cost:
     settings = checked(
         {"placement": scenario.placement, "height_cm": 170, "sync_interval_s": 86400}
     )

@@ -11,6 +11,8 @@ from gaitfw import BLOCK, RATE_HZ
 # Garbage is collected between commands, outside the time counted, so each is kept short.
 _BLOCKS_PER_COMMAND = 8
 _ROUNDS = 3
+# The same code can be a fifth slower in one Node process than in the next, so each side gets a few.
+PROCESSES = 4
 # Node optimises the interpreter's code only once it has run for a while.
 _LEAST_BUSY_S = 1.0
 
@@ -30,7 +32,7 @@ def step(samples):
 """
 STAGES = """
 from ulab import numpy as np
-from gaitfw.signal.front_end import magnitude
+from gaitfw.signal.front_end import magnitude, stacked
 from gaitfw.signal.history import History
 from gaitfw.signal.lowpass import Filter
 from gaitfw.signal.wavelet import WINDOW, packet_energies
@@ -42,7 +44,7 @@ def prepare(axes):
 
 def step(acc):
     smooth = x_filter.apply(acc[0]), y_filter.apply(acc[1]), z_filter.apply(acc[2])
-    history.push(magnitude(acc))
+    history.push(magnitude(stacked(acc)))
     return smooth, packet_energies(history.values)
 """
 _DRIVER = """
@@ -59,12 +61,12 @@ workbench.timed = timed
 
 def baseline_cost(seconds: float) -> float:
     """Interpreter seconds that the per-sample baseline takes for a second of signal."""
-    return _cost(BASELINE, seconds)
+    return min(_cost(BASELINE, seconds) for _ in range(PROCESSES))
 
 
 def stages_cost(seconds: float) -> float:
     """Interpreter seconds that the firmware's stages take for a second of signal."""
-    return _cost(STAGES, seconds)
+    return min(_cost(STAGES, seconds) for _ in range(PROCESSES))
 
 
 def load(bench: Workbench, source: str) -> None:

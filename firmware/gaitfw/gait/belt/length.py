@@ -15,9 +15,13 @@ if TYPE_CHECKING:
     from gaitfw.signal.front_end import Signals
 
 
+# Integrates samples that are 0.04 s apart.
+_INTEGRATOR = ((0.04, 0, 0, 1, -1, 0),)
+
+
 def _integral(values: np.ndarray) -> np.ndarray:
-    """Of samples 0.04 s apart, less their mean: a step ends as it began, so that is drift."""
-    return scipy.signal.sosfilt(((0.04, 0.0, 0.0, 1.0, -1.0, 0.0),), values - np.mean(values))
+    """Less their mean: a step ends as it began, so that is drift."""
+    return scipy.signal.sosfilt(_INTEGRATOR, values - np.mean(values))
 
 
 class Length:
@@ -54,7 +58,7 @@ class Length:
         if not self._on_belt:
             return
         axes = self._axes
-        means = np.mean(np.concatenate(signals.acc).reshape((48, 4)), axis=1).reshape((3, 16))
+        means = np.mean(signals.rows().reshape((48, 4)), axis=1).reshape((3, 16))
         if not self._losses:
             self._losses = [0.0] * 4
             axes[:, :] = np.array(signals.mean).reshape((3, 1))
@@ -87,11 +91,14 @@ class Length:
             # `steps` is one block of padding ahead when a run ends.
             end = signals.index + BLOCK
             first = min(64 - count, first + (steps.end - end) // 4)
-            x, y, z = speeds = tuple(
-                _integral(self._axes[i, first : first + count]) for i in range(3)
+            axes = self._axes[:, first : first + count]
+            axes = axes - np.mean(axes, axis=1).reshape((3, 1))
+            # Each axis now sums to zero, so the three can be integrated end to end.
+            speeds = scipy.signal.sosfilt(_INTEGRATOR, axes.reshape((3 * count,))).reshape(
+                (3, count)
             )
-            surge = np.std(x) ** 2 + np.std(y) ** 2 + np.std(z) ** 2
-            surge -= np.std(signals.along_up(speeds)) ** 2
+            spread = np.std(speeds, axis=1)
+            surge = np.dot(spread, spread) - np.std(np.dot(np.array(signals.up), speeds)) ** 2
             age = min(2.99, max(0, (end - time - 39) / BLOCK))
             newer, older = self._losses[int(age) : int(age) + 2]
             power += terms["surge_power"] * log(0.001 + 89 * sqrt(abs(surge)))

@@ -45,14 +45,15 @@ class Rhythm(Steps):
         self._in_pocket = pipeline.settings["placement"] == "pocket"
         # The smallest peak that is looked at. A thigh moves much more than a waist.
         self._weak_g = 0.036 if self._in_pocket else 0.014
-        # A band-pass of one block: it keeps 1 to 3 Hz, and under 4 % of 4 to 6 Hz.
+        # A band-pass of one block: it keeps 1 to 3 Hz, and under 4 % of 4 to 6 Hz. Its gain
+        # includes the triangle's sum, 600, so that it can be kept in whole numbers.
         triangle = np.convolve(np.ones(24), np.ones(25))
-        self._sway_kernel = np.convolve(triangle, np.array([1] + [0] * 15 + [-1])) / 600
+        kernel = np.convolve(triangle, np.array([1] + [0] * 15 + [-1]))
+        self._sway_kernel = np.array(kernel, dtype=np.int8)
         self._width = self._seen = self._peak = self._firm = self._interval = self._earlier = 0
         self._dip = self._spread = self._before = 0.0
-        self._kernel = self._up = None
+        self._kernel = self._up = self._ends = None
         self._held: list = []
-        self._ends: tuple = ()
         self._beat = History(40)
         self._forget()
 
@@ -65,9 +66,8 @@ class Rhythm(Steps):
     def find(self, signals: "Signals") -> None:
         # At 4 steps a second the bounce is as quick as tremor. But a walker also sways from foot
         # to foot at half that rate, and a tremor has nothing below its own frequency.
-        x, y, z = signals.acc
-        kernel = self._sway_kernel
-        sway_g = (np.dot(x, kernel) ** 2 + np.dot(y, kernel) ** 2 + np.dot(z, kernel) ** 2) ** 0.5
+        rows = signals.rows()
+        sway_g = np.linalg.norm(np.dot(rows, self._sway_kernel)) / 600
         self._sway += 0.35 * (min(0.2, sway_g / (signals.motion_g + 0.06)) - self._sway)
 
         beat = self.bounce.values[48:]
@@ -75,12 +75,10 @@ class Rhythm(Steps):
         if not self._in_pocket:
             # Steps in a turn or on the spot hardly lift the body, but they do jolt it. Quick
             # steps jolt it throughout, so the jolt counts for less as cadence rises.
-            ends = (x[:4], y[:4], z[:4]) if fresh else self._ends
-            joined = np.concatenate((ends[0], x, ends[1], y, ends[2], z))
-            self._ends = x[-4:].copy(), y[-4:].copy(), z[-4:].copy()
-            change = joined[4:] - joined[:-4]
-            change *= change
-            jolt = np.sqrt(change[:64] + change[68:132] + change[136:]).reshape((16, 4))
+            change = np.concatenate((rows[:, :4] if fresh else self._ends, rows[:, :-4]), axis=1)
+            change -= rows
+            self._ends = rows[:, -4:].copy()
+            jolt = np.linalg.norm(change, axis=0).reshape((16, 4))
             beat = beat + np.mean(jolt, axis=1) * min(0.7, max(0, self.period - 25) / 50)
         if fresh:
             self._beat.values[:] = np.mean(beat)

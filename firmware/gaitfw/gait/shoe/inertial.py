@@ -57,12 +57,17 @@ def _frame(up: np.ndarray, gyro: np.ndarray) -> np.ndarray:
     first = np.cross(up, first)
     first /= np.linalg.norm(first) or 1
     second = np.cross(up, first)
-    a, b = np.dot(np.array((first, second)), gyro)
+    a, b = np.dot(first, gyro), np.dot(second, gyro)
     angle = atan2(2 * np.dot(a, b), np.dot(a, a) - np.dot(b, b)) / 2
     pitch = first * cos(angle) + second * sin(angle)
-    return np.array((np.cross(pitch, up), pitch, up))
+    return np.concatenate((np.cross(pitch, up), pitch, up)).reshape((3, 3))
 
 
 def _rotate(a: np.ndarray, b: np.ndarray, angle: np.ndarray) -> tuple:
     cosine, sine = np.cos(angle), np.sin(angle)
-    return a * cosine - b * sine, a * sine + b * cosine
+    first = a * cosine
+    first -= b * sine
+    sine *= a
+    cosine *= b
+    sine += cosine
+    return first, sine

@@ -5,6 +5,7 @@ from ulab import numpy as np
 from ulab import scipy
 
 from gaitfw import BLOCK
+from gaitfw.signal.front_end import magnitude, pair_sums, stacked
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ class Movements:
     def process(self, signals: "Signals", gyro: tuple | None, bias_dps: list) -> None:
         """Take a block. `_start` is where the open movement began, or -1."""
         index, pairs = signals.index, self._pairs
-        acc = _pair(signals.acc, COUNTS_PER_G)
+        acc = signals.pairs() * (COUNTS_PER_G / 2)
         fresh = self._first < 0
         if fresh:
             self._first = self._ended = self._valley_at = self._gyro_from = index
@@ -75,23 +76,24 @@ class Movements:
         pairs[:3, -_PAIRS:] = acc
         self._origin = index + BLOCK - 2 * _KEPT_PAIRS
 
-        tilt = lengths(acc - np.array(signals.up).reshape((3, 1)) * COUNTS_PER_G)
-        activity = np.maximum(abs(lengths(acc) - COUNTS_PER_G), tilt - _TILT_MG)
+        tilt = magnitude(acc - np.array(signals.up).reshape((3, 1)) * COUNTS_PER_G)
+        activity = np.maximum(abs(magnitude(acc) - COUNTS_PER_G), tilt - _TILT_MG)
         if gyro:
-            rate = _pair(gyro, COUNTS_PER_DPS)
+            rate = pair_sums(stacked(gyro))
+            rate *= COUNTS_PER_DPS / 2
             rate -= np.array(bias_dps).reshape((3, 1)) * COUNTS_PER_DPS
             pairs[3:, -_PAIRS:] = rate
-            activity += lengths(rate) * (_MG_PER_DPS / COUNTS_PER_DPS)
+            activity += magnitude(rate) * (_MG_PER_DPS / COUNTS_PER_DPS)
         else:
             self._gyro_from = index + BLOCK
-            activity += lengths(acc - pairs[:3, -_PAIRS - 3 : -3]) * 0.5
+            activity += magnitude(acc - pairs[:3, -_PAIRS - 3 : -3]) * 0.5
 
         frames = activity[::2] + activity[1::2]
         frames = np.concatenate((frames[3::-1] if fresh else self._frames, frames))
         self._frames: np.ndarray = frames[-4:].copy()
         levels = np.maximum(np.convolve(frames, _NARROW if gyro else _WIDE), _STILL_MG)
         self._follow(
-            levels[4 : 4 + (signals.end - index) // 4],
+            levels[4 : 4 + (signals.end - index) // 4].tolist(),
             index - 6,
             _RESTING_MG if gyro else _RESTING_WITHOUT_GYRO_MG,
         )
@@ -101,7 +103,7 @@ class Movements:
             self._report(self._valley_at, True)
         self._first = self._start = -1
 
-    def _follow(self, levels: np.ndarray, at: int, resting_mg: int) -> None:
+    def _follow(self, levels: list, at: int, resting_mg: int) -> None:
         """Walk through 25 frames a second. `peak` is zero unless the foot is moving."""
         peak, valley = self._peak, self._valley
         for level in levels:
@@ -144,18 +146,3 @@ class Movements:
 def integral(values: np.ndarray) -> np.ndarray:
     """The running sum up to the middle of each value."""
     return scipy.signal.sosfilt(((0.5, 0.5, 0, 1, -1, 0),), values)
-
-
-def lengths(rows: np.ndarray) -> np.ndarray:
-    """The length of each column of three rows."""
-    x, y, z = rows * rows
-    x += y
-    x += z
-    return np.sqrt(x)
-
-
-def _pair(axes: tuple, counts_per_unit: int) -> np.ndarray:
-    samples = np.concatenate(axes)
-    pairs = samples[::2] + samples[1::2]
-    pairs *= counts_per_unit / 2
-    return pairs.reshape((3, _PAIRS))

@@ -83,8 +83,8 @@ class Strides(Detector):
 
     def _judge(self, start: int, acc: np.ndarray, gyro: np.ndarray | None, rested: bool) -> None:
         change = np.diff(acc, axis=1)
-        x, y, z = change * change
-        shock = np.concatenate((np.zeros(1), x + y + z))
+        change *= change
+        shock = np.concatenate((np.zeros(1), np.sum(change, axis=0)))
         found = None
         if gyro is not None:
             length_m, path_m, lift_m, yaw, swing = self._track(acc, gyro, shock)
