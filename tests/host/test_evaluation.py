@@ -88,6 +88,9 @@ def test_figures_on_a_models_own_people_are_marked():
     freezing, _ = tables(summary["by_person"], ["person"], "by person")
     assert ["training set" in line for line in freezing.splitlines()[2:]] == [True, False]
 
+    rule = summarise(Plan([Method("default", {"fog_method": "fan"})]), outcomes, trained)
+    assert [row["training_set"] for row in rule["by_person"]] == [[], ["activity"]]
+
 
 def test_a_folders_models_and_cards_stand_in_for_the_shipped_ones(tmp_path):
     (tmp_path / "misnamed.model").write_bytes(b"1")

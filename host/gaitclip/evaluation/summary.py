@@ -69,4 +69,6 @@ def _row(method: Method, outcomes: list[Outcome], trained: Trained) -> dict[str,
         for name, fitted in trained.items()
         if not name.endswith("_belt" if foot else "_foot") and (fitted is None or fitted & people)
     }
+    if method.changes.get("fog_method", "default") != "default":
+        seen.discard("freezing")
     return {"method": method.name, "training_set": sorted(seen), "measures": measures(tallies)}
