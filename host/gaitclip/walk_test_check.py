@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from gaitclip.cli import names
 from gaitclip.corpus import read_corpus
 from gaitclip.errors import GaitclipError
 from gaitclip.events import Event, describe
@@ -134,7 +135,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("corpus", type=Path, help="the folder that holds index.csv")
     parser.add_argument("--placement", choices=("belt", "shoe"), default="belt")
     for name in ("--dataset", "--person"):
-        parser.add_argument(name, type=lambda text: text.split(","), default=[], metavar="A,B")
+        parser.add_argument(name, type=names, default=[], metavar="A,B")
     args = parser.parse_args(argv)
     try:
         print("\n".join(check(args.corpus, args.dataset, args.placement, args.person)))

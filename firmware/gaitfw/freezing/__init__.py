@@ -16,6 +16,10 @@ REST_BLOCKS = 8
 FROZEN_REST_BLOCKS = 47
 
 
+def model_name(on_foot: bool) -> str:
+    return "freezing_foot" if on_foot else "freezing_belt"
+
+
 def build(pipeline: "Pipeline") -> list:
     method = pipeline.settings["fog_method"]
     if method == "default":

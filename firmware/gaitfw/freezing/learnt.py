@@ -1,7 +1,7 @@
 """The default freezing detector: a learnt model for the trunk, and one for the foot."""
 
 from gaitfw import models
-from gaitfw.freezing import FEATURES_VERSION, FROZEN_REST_BLOCKS, REST_BLOCKS
+from gaitfw.freezing import FEATURES_VERSION, FROZEN_REST_BLOCKS, REST_BLOCKS, model_name
 from gaitfw.freezing.episodes import Hindsight
 from gaitfw.freezing.features import Features
 from gaitfw.freezing.network import Network
@@ -30,7 +30,7 @@ class Learnt(Hindsight):
 
     def __init__(self, pipeline: "Pipeline") -> None:
         foot = on_foot(pipeline.settings)
-        name = "freezing_foot" if foot else "freezing_belt"
+        name = model_name(foot)
         about, matrices = models.load(name, pipeline.models)
         if about.get("kind") != name or about.get("features") != FEATURES_VERSION:
             raise ValueError(name + " model does not fit this firmware")

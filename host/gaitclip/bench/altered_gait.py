@@ -12,13 +12,13 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
 
-from gaitclip.calibration.population import shoe_strides
+from gaitclip.calibration.population import shoe_beside, shoe_strides
 from gaitclip.corpus import Entry, read_corpus
 from gaitclip.errors import GaitclipError
 from gaitclip.recording import Recording, Segment
 from gaitclip.replay import Replayer
+from gaitclip.training.augment import low_pass
 from gaitfw import RATE_HZ
 
 # Pace and size of movement, against the recorded walk's.
@@ -39,7 +39,7 @@ def warped(
     times = [0.0]
     while (time := times[-1] + pace(times[-1]) / RATE_HZ) < grid[-1]:
         times.append(time)
-    posture = signal.sosfiltfilt(signal.butter(2, 0.3, fs=RATE_HZ, output="sos"), acc_g, axis=0)
+    posture = low_pass(acc_g, 0.3)
     scaled = posture + size * (acc_g - posture)
     return np.column_stack([np.interp(times, grid, axis) for axis in scaled.T]), np.array(times)
 
@@ -82,7 +82,6 @@ def _warped_lines(entries: Sequence[Entry], replayer: Replayer) -> Iterator[str]
 
 
 def _parkinson_lines(entries: Sequence[Entry], replayer: Replayer) -> Iterator[str]:
-    shoes = {entry.file: entry for entry in entries if entry.placement == "shoe"}
     by_person: dict[str, list[int]] = defaultdict(list)
     by_dataset: dict[str, Counter] = defaultdict(Counter)
     for entry in (entry for entry in entries if entry.placement == "belt"):
@@ -96,7 +95,7 @@ def _parkinson_lines(entries: Sequence[Entry], replayer: Replayer) -> Iterator[s
         for label in (label for label in recording.labels if label.label == "fog"):
             totals["frozen_ms"] += round(1000 * (label.end_s - label.start_s))
             totals["steps"] += sum(label.start_s < time <= label.end_s for time in times)
-        if shoe := shoes.get(entry.file.replace("_belt", "_shoe")):
+        if shoe := shoe_beside(entry, entries):
             for start, end, _ in shoe_strides(shoe, replayer):
                 shift = (end - start) / 4
                 by_person[entry.person].append(sum(start < time - shift <= end for time in times))

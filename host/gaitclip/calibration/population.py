@@ -21,6 +21,7 @@ from gaitclip import scoring
 from gaitclip.corpus import Entry, read_corpus
 from gaitclip.errors import GaitclipError
 from gaitclip.events import Event
+from gaitclip.recording import Label
 from gaitclip.replay import Replayer
 from gaitfw.gait.belt import LENGTH_TERMS
 from gaitfw.gait.belt.constants import CONSTANTS
@@ -45,13 +46,13 @@ def fit(entries: Sequence[Entry], method: str, replayer: Replayer) -> dict[str, 
     Every person weighs alike. Weinberg's and Shin's methods are linear,
     so one step is exact; for the default, install the result and repeat until it stands still.
     """
-    shoes = {entry.file: entry for entry in entries if entry.placement == "shoe"}
     references: dict[Entry, list[Stride]] = {}
+    recordings = {entry: entry.load() for entry in entries if entry.placement == "belt"}
     labelled = []
-    for entry in (entry for entry in entries if entry.placement == "belt"):
-        if strides := _labelled_strides(entry):
+    for entry, recording in recordings.items():
+        if strides := _labelled_strides(recording.labels):
             labelled.append(entry)
-        elif shoe := shoes.get(entry.file.replace("_belt", "_shoe")):
+        elif shoe := shoe_beside(entry, entries):
             strides = shoe_strides(shoe, replayer)
         if strides:
             references[entry] = strides
@@ -62,7 +63,7 @@ def fit(entries: Sequence[Entry], method: str, replayer: Replayer) -> dict[str, 
 
     def run(entry: Entry, constants: Mapping[str, float]) -> list[Event]:
         chosen = {"length_method": method, "length_constants": dict(constants)}
-        return replayer.run(entry.load(), entry.settings() | chosen)
+        return replayer.run(recordings[entry], entry.settings() | chosen)
 
     def predict(constants: Mapping[str, float]) -> NDArray[np.float64]:
         return np.concatenate(
@@ -87,7 +88,7 @@ def fit(entries: Sequence[Entry], method: str, replayer: Replayer) -> dict[str, 
 
     left_out = {entry.person: solve(entry.person) for entry in labelled}
     scores = [
-        (entry.person, scoring.score(entry.load().labels, run(entry, left_out[entry.person])))
+        (entry.person, scoring.score(recordings[entry].labels, run(entry, left_out[entry.person])))
         for entry in labelled
     ]
     error_m = scoring.measures(scores).get("stride_error_m") if scores else None
@@ -104,11 +105,16 @@ def _least_absolute(
     return change
 
 
-def _labelled_strides(entry: Entry) -> list[Stride]:
-    labels = entry.load().labels
+def _labelled_strides(labels: Sequence[Label]) -> list[Stride]:
     return [
         (one.start_s, one.end_s, one.value) for one in labels if one.label == "stride" and one.value
     ]
+
+
+def shoe_beside(belt: Entry, entries: Sequence[Entry]) -> Entry | None:
+    """The shoe's recording that was made at the same time, if there is one."""
+    name = belt.file.replace("_belt", "_shoe")
+    return next((one for one in entries if one.placement == "shoe" and one.file == name), None)
 
 
 def shoe_strides(entry: Entry, replayer: Replayer) -> list[Stride]:

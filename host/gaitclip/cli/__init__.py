@@ -41,6 +41,11 @@ def add_study_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def names(text: str) -> list[str]:
+    """The argument type of a list such as A,B."""
+    return [name.strip() for name in text.split(",")]
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 for success, 1 if a check found faults, 2 if the command could not run."""
     argv = sys.argv[1:] if argv is None else list(argv)

@@ -14,7 +14,7 @@ from gaitclip.cli import target
 from gaitclip.errors import GaitclipError
 from gaitclip.readers import add_reader_arguments, read_from_arguments
 from gaitclip.replay import Replayer
-from gaitclip.settings import LENGTH_SETTINGS, PLACEMENTS, Settings, checked, parse_assignments
+from gaitclip.settings import LENGTH_SETTINGS, PLACEMENTS, Settings, parse_assignments
 
 # Past this, one constant does not fit all the walks, and a distance is probably wrong.
 _LARGEST_MISS = 0.1
@@ -92,19 +92,7 @@ def _settings(args: argparse.Namespace) -> Settings:
     for name in ("placement", "height_cm", "sensor_height_cm"):
         if getattr(args, name) is not None:
             given[name] = getattr(args, name)
-    if not args.participant:
-        if args.port or args.later or args.device:
-            raise GaitclipError("To install the constants, say whose they are with --participant.")
-        if "placement" not in given:
-            raise GaitclipError("Say where the clip was worn with --placement, or --participant.")
-        return checked(given)
-    current = target.current_settings(args)
-    if given.get("placement", current["placement"]) != current["placement"]:
-        raise GaitclipError(
-            f"{args.participant}'s device is set up for the {current['placement']}, and constants "
-            f"from the {given['placement']} would not fit it."
-        )
-    return checked(current | given)
+    return target.settings_to_fit(args, given)
 
 
 def _walks(args: argparse.Namespace) -> list[Walk]:

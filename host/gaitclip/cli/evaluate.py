@@ -12,6 +12,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import track
 
+from gaitclip.cli import names
 from gaitclip.corpus import CACHE_VARIABLE, HEALTHY_DATASETS, read_corpus
 from gaitclip.errors import GaitclipError
 from gaitclip.evaluation.methods import COMPARABLE, list_methods
@@ -36,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add(
             f"--{name}",
             action="extend",
-            type=_names,
+            type=names,
             default=[],
             metavar="A,B",
             help=f"only these values of {name}",
@@ -52,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--models", type=Path, metavar="DIR", help="use these models in place of the shipped ones")
     add(
         "--healthy",
-        type=_names,
+        type=names,
         default=HEALTHY_DATASETS,
         metavar="A,B",
         help=f"data sets to take as no_fog throughout (default: {','.join(HEALTHY_DATASETS)})",
@@ -116,10 +117,6 @@ def run(args: argparse.Namespace) -> int:
             Path(args.json).write_text(json.dumps(summary, indent=1) + "\n", "utf-8")
     _print_problems(summary, len(entries))
     return 0 if not summary["failures"] else 1 if summary["by_method"] else 2
-
-
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",")]
 
 
 def _print_tables(summary: dict[str, Any], views: list[str]) -> None:

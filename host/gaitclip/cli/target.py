@@ -56,6 +56,23 @@ def current_settings(args: argparse.Namespace) -> Settings:
         return checked(_chosen(store, args).settings)
 
 
+def settings_to_fit(args: argparse.Namespace, given: Mapping[str, Any]) -> Settings:
+    """`given` on top of the participant's settings, or alone if nothing is to be installed."""
+    if not args.participant:
+        if args.port or args.later or args.device:
+            raise GaitclipError("To install the result, say whose it is with --participant.")
+        if "placement" not in given:
+            raise GaitclipError("Say where the clip was worn with --placement, or --participant.")
+        return checked(given)
+    current = current_settings(args)
+    if given.get("placement", current["placement"]) != current["placement"]:
+        raise GaitclipError(
+            f"{args.participant}'s device is set up for the {current['placement']}, and a result "
+            f"from the {given['placement']} would not fit it."
+        )
+    return checked(current | dict(given))
+
+
 def install(
     args: argparse.Namespace,
     changes: Mapping[str, Any],

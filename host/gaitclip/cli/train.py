@@ -14,6 +14,7 @@ from pathlib import Path
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from gaitclip.cli import names
 from gaitclip.corpus import HEALTHY_DATASETS, Entry, read_corpus
 from gaitclip.errors import GaitclipError
 from gaitclip.training import TooFewLabels, activity, freezing
@@ -49,14 +50,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("freezing", *_PARTS),
         help="train only this (default: whatever the corpus has labels for)",
     )
-    add("--dataset", action="append", default=[], metavar="NAME", help="use only these data sets")
-    add(
-        "--healthy",
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="a data set to take as no_fog throughout, like the public healthy ones",
-    )
+    for flag, purpose in (
+        ("--dataset", "use only these data sets"),
+        ("--healthy", "data sets to take as no_fog throughout, like the public healthy ones"),
+    ):
+        add(flag, action="extend", type=names, default=[], metavar="A,B", help=purpose)
     add("--seed", type=int, default=0, metavar="N", help="of all that is random (default: 0)")
     add("--activity-method", choices=activity.METHODS, default="default")
     add(
@@ -70,9 +68,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if not 0 <= args.seed < 2**32:
         raise GaitclipError("--seed must be from 0 to 4294967295.")
-    entries = read_corpus(args.corpus, _split(args.dataset))
+    entries = read_corpus(args.corpus, args.dataset)
     if args.healthy:
-        read_corpus(args.corpus, _split(args.healthy))
+        read_corpus(args.corpus, args.healthy)
     _check_writable(args.out)
     parts = [part for part in _PARTS if part.startswith(tuple(args.only or [""]))]
     written: list[Path] = []
@@ -98,7 +96,7 @@ def _train(part: str, entries: list[Entry], args: argparse.Namespace) -> list[Pa
         return activity.train(
             entries, args.out, method=args.activity_method, labels=args.activity_label, **common
         )
-    healthy = [*HEALTHY_DATASETS, *_split(args.healthy)]
+    healthy = [*HEALTHY_DATASETS, *args.healthy]
     path = freezing.train(
         entries, args.out, foot=part == "freezing_foot", healthy=healthy, **common
     )
@@ -130,7 +128,3 @@ def _check_writable(folder: Path) -> None:
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise GaitclipError(f"Cannot write models to {folder}: {error.strerror}.") from error
-
-
-def _split(values: list[str]) -> list[str]:
-    return [name.strip() for value in values for name in value.split(",")]

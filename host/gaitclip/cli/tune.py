@@ -9,11 +9,10 @@ import argparse
 from pathlib import Path
 
 from gaitclip.cli import target
-from gaitclip.errors import GaitclipError
 from gaitclip.model_folder import read_models
 from gaitclip.readers import read_recording
 from gaitclip.scoring.display import tables
-from gaitclip.settings import PLACEMENTS, checked, parse_assignments
+from gaitclip.settings import PLACEMENTS, parse_assignments
 from gaitclip.training.tuning import tune
 
 
@@ -35,20 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     changes = parse_assignments(args.set)
-    if args.participant:
-        current = target.current_settings(args)
-        if args.placement not in (None, current["placement"]):
-            raise GaitclipError(
-                f"{args.participant}'s device is worn on the {current['placement']}, so a "
-                f"threshold for the {args.placement} would not fit it."
-            )
-    elif args.port or args.later or args.device:
-        raise GaitclipError("Say whose device to change, with --participant.")
-    elif args.placement:
-        current = {"placement": args.placement}
-    else:
-        raise GaitclipError("Give --participant to tune their device, or --placement to only fit.")
-    settings = checked(current | changes)
+    placement = {"placement": args.placement} if args.placement else {}
+    settings = target.settings_to_fit(args, placement | changes)
     models = read_models(args.models)
     paths = {path.resolve(): path for path in args.files if not path.match("*.labels.csv")}
     recordings = [read_recording(path, settings["placement"]) for path in paths.values()]

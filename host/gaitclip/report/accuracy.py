@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from gaitclip.paths import MODELS
 from gaitclip.report.wording import number
+from gaitfw.freezing import model_name
 from gaitfw.settings import complete, on_foot
 
 
@@ -174,7 +175,7 @@ def _percent(share: float | None) -> str:
 
 
 def _freezing(settings: dict[str, Any], own_models: set[str]) -> str:
-    model = "freezing_foot" if on_foot(settings) else "freezing_belt"
+    model = model_name(on_foot(settings))
     if settings["fog_method"] != "default":
         return (
             f"Freezing: by the rule “{settings['fog_method']}”, which is far less accurate "

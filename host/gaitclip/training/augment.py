@@ -112,7 +112,7 @@ def _sway(count: int, random: np.random.Generator) -> Samples:
     rate_hz, size_g = _log_uniform(0.15, 0.9, random), _log_uniform(0.01, 0.15, random)
     if random.random() < 0.5:
         return _oscillation(count, rate_hz, size_g, random)
-    shifting = _low_pass(random.normal(size=(count + 1000, 3)), rate_hz)[500:-500]
+    shifting = low_pass(random.normal(size=(count + 1000, 3)), rate_hz)[500:-500]
     return shifting @ random.normal(0, 3**-0.5, (3, 3)) * size_g * (RATE_HZ / 4 / rate_hz) ** 0.5
 
 
@@ -144,10 +144,10 @@ def _vary(
         return ((time_s * RATE_HZ - segment.start) * steps / _SPEED_STEPS - skipped) / RATE_HZ
 
     acc = stretched(segment.acc_g)
-    gravity = _low_pass(acc, 0.3)
+    gravity = low_pass(acc, 0.3)
     motion = acc - gravity
     # Clips and clothes pass more or less of each jolt, and bodies sway more one way than another.
-    soft = _low_pass(motion, random.uniform(5, 15))
+    soft = low_pass(motion, random.uniform(5, 15))
     motion = soft + (motion - soft) * np.exp(random.normal(0, 0.4))
     acc = gravity + motion @ (np.eye(3) + random.normal(0, 0.08, (3, 3))) * gain
     gyro = None
@@ -175,7 +175,7 @@ def _sensed(acc: Samples, gyro: Samples | None, random: np.random.Generator) -> 
     return Segment(0, acc, gyro + random.normal(random.normal(0, 1, 3), 0.3, gyro.shape))
 
 
-def _low_pass(samples: Samples, corner_hz: float) -> Samples:
+def low_pass(samples: Samples, corner_hz: float) -> Samples:
     return signal.sosfiltfilt(signal.butter(2, corner_hz, fs=RATE_HZ, output="sos"), samples, 0)
 
 

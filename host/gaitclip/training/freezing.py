@@ -9,12 +9,12 @@ from typing import Any
 from gaitclip.corpus import HEALTHY_DATASETS, Entry
 from gaitclip.recording import Recording
 from gaitclip.training import TooFewLabels, freezing_fit, model_file
-from gaitclip.training.freezing_bench import FreezingBench, model_name, without_gyro
+from gaitclip.training.freezing_bench import FreezingBench, without_gyro
 from gaitclip.training.freezing_checks import Scored, auroc, figures, presets
 from gaitclip.training.freezing_examples import FROZEN, Example, examples, labelled
 from gaitclip.training.freezing_fit import Recipe
 from gaitclip.virtual.workbench import Workbench
-from gaitfw.freezing import PRESETS
+from gaitfw.freezing import PRESETS, model_name
 from gaitfw.settings import on_foot
 
 _FOLDS = 5

@@ -12,6 +12,7 @@ from gaitclip.events import Event, describe
 from gaitclip.recording import Recording, Segment
 from gaitclip.virtual.workbench import Workbench
 from gaitfw import BLOCK
+from gaitfw.freezing import model_name
 from gaitfw.freezing.episodes import Hindsight
 
 # The real pipeline with one detector, which hands over an array a block instead of deciding.
@@ -101,10 +102,6 @@ class FreezingBench:
                 end = min(segment.end, segment.start + last * BLOCK)
                 runs.append(Run(segment.start + first * BLOCK, end, values))
         return runs
-
-
-def model_name(on_foot: bool) -> str:
-    return "freezing_foot" if on_foot else "freezing_belt"
 
 
 def episodes(scores: list[Run], threshold: float) -> list[Event]:
