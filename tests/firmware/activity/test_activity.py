@@ -79,7 +79,8 @@ def test_walking_corrects_a_wrong_guess_of_upright(replayer):
 
 def test_shuffling_is_walking_and_tremor_is_not(replayer):
     shuffle = day((None, pose(10)), ("walking", walk(40, bounce_g=0.07, steps_hz=2.4)))
-    tremor = day((None, walk(15)), ("standing", pose(40, tremor_g=0.15)))
+    # Shaking straight out of a walk is a freeze, so the tremor starts after a pause.
+    tremor = day((None, walk(15)), (None, pose(6)), ("standing", pose(40, tremor_g=0.15)))
     assert accuracy(replayer, shuffle) > 0.9
     assert accuracy(replayer, tremor) > 0.9
 

@@ -84,6 +84,6 @@ def test_a_calibration_restarts_the_baseline_from_when_the_clip_applied_it(tmp_p
 
 def test_simulated_people_are_told_apart():
     """A coarse guard. `python -m gaitclip.bench.early_warning` measures the rates."""
-    seeds = range(FIRST_SEED, FIRST_SEED + 40)
+    seeds = range(FIRST_SEED, FIRST_SEED + 100)
     assert flagged_share(STABLE, seeds) <= 0.1
     assert flagged_share(DECLINE, seeds) >= 0.85
