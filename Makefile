@@ -22,9 +22,10 @@ demo: .venv/.base ## a walk from IMU registers to a report [RECORDING=file PLACE
 test: .venv/.dev ## the tests; those on real recordings run if the corpus is there
 	$(BIN)/pytest -n auto $(ARGS)
 
-lint: .venv/.dev ## ruff on everything, mypy on the source
+lint: .venv/.dev ## ruff on everything, mypy on the source, and the direction of imports
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(BIN)/mypy firmware/boot.py firmware/main.py boards/m5stickc_plus2/board.py
 	$(BIN)/mypy boards/xiao_esp32s3/board.py boards/virtual/workbench.py boards/virtual/port

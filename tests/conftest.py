@@ -3,8 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from gaitclip.replay import Replayer
+from gaitclip.lab.replay import Replayer
 from gaitclip.virtual.workbench import Workbench
+from support.released import Release
 
 SHARED = Path(os.environ.get("GAITCLIP_SHARED", Path(__file__).parents[2] / "shared"))
 
@@ -28,6 +29,18 @@ def corpus():
 def formats():
     """The folder of real exports from other tools."""
     return shared_folder("formats")
+
+
+@pytest.fixture(scope="session")
+def cases():
+    """The folder of small real inputs with known right results."""
+    return shared_folder("cases")
+
+
+@pytest.fixture(scope="session")
+def release(tmp_path_factory):
+    """Release 0.1.0, to run in a process of its own."""
+    return Release(tmp_path_factory.mktemp("release"))
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""Measures a board at flashing. The host judges the figures, in gaitclip.flashing.selftest."""
+"""Measures a board at flashing. The host judges the figures, in its `flashing.selftest`."""
 
 import gc
 import os

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from gaitclip.link.channel import DeviceRefused, LinkLost
+from gaitclip.device.link.channel import DeviceRefused, LinkLost
 from gaitclip.paths import MODELS
 from gaitclip.virtual.motion import Playback
 from gaitclip.virtual.synthetic import STEP_HZ, synthetic_belt

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gaitclip.events import describe
+from gaitclip.study.events import describe
 from gaitfw import events, record
 from gaitfw.decoding import decode_record
 from gaitfw.event_schema import SCHEMA

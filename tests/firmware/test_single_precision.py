@@ -5,9 +5,9 @@ import dataclasses
 import numpy as np
 import pytest
 
-from gaitclip.flashing.selftest import KNOWN_ANSWER
-from gaitclip.readers import read_recording
-from gaitclip.replay import Replayer
+from gaitclip.device.flashing.selftest import KNOWN_ANSWER
+from gaitclip.lab.readers import read_recording
+from gaitclip.lab.replay import Replayer
 from gaitclip.virtual import cpu
 from gaitclip.virtual.synthetic import STEP_HZ, synthetic_belt, synthetic_shoe
 from gaitclip.virtual.workbench import Workbench

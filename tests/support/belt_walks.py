@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import signal
 
-from gaitclip.events import describe
-from gaitclip.recording import Segment
+from gaitclip.device.recording import Segment
+from gaitclip.study.events import describe
 
 # The real pipeline without the other detectors, so that their decisions play no part.
 _START = """

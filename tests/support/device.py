@@ -11,11 +11,11 @@ from pathlib import Path
 
 import pytest
 
-from gaitclip.events import describe
-from gaitclip.flashing.bundle import data_folder
-from gaitclip.link.usb import UsbChannel
+from gaitclip.device.flashing.bundle import data_folder
+from gaitclip.device.link.usb import UsbChannel
 from gaitclip.paths import FIRMWARE
-from gaitclip.settings import checked
+from gaitclip.study.events import describe
+from gaitclip.study.settings import checked
 from gaitclip.virtual.factory import flashed_board
 from gaitclip.virtual.motion import Playback
 from gaitclip.virtual.serial_port import DirectPort

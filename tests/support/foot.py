@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from gaitclip.events import describe
-from gaitclip.recording import Segment
+from gaitclip.device.recording import Segment
+from gaitclip.study.events import describe
 from gaitfw import BLOCK, RATE_HZ
 
 OVERSAMPLING = 10

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaitclip.recording import Label
+from gaitclip.device.recording import Label
 from gaitclip.virtual.synthetic import synthetic_belt
 
 WALK_FREEZE_WALK = (("stand", 3), ("walk", 15), ("freeze", 12), ("walk", 15))

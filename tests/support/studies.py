@@ -5,9 +5,9 @@ from collections import Counter
 from contextlib import closing
 from datetime import datetime
 
-from gaitclip.store import ReceivedRecord, Store
-from gaitclip.store.records import tag_of
-from gaitclip.validation import validate
+from gaitclip.study.store import ReceivedRecord, Store
+from gaitclip.study.store.records import tag_of
+from gaitclip.study.validation import validate
 from gaitfw import RATE_HZ, VERSION, events, record
 from gaitfw.settings import complete
 

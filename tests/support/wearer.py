@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaitclip.recording import Label, Recording, Segment
+from gaitclip.device.recording import Label, Recording, Segment
 
 
 def pose(seconds, tilt_deg=0.0, breath_g=0.004, noise_g=0.002, tremor_g=0.0):

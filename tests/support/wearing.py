@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from gaitclip.api import Study
-from gaitclip.outcomes import load_history
+from gaitclip.study.api import Study
+from gaitclip.study.outcomes import load_history
 from gaitfw import RATE_HZ, events
 
 

@@ -1,4 +1,4 @@
-"""A small recurrent network with 8-bit weights. gaitclip.training.recurrent fits it."""
+"""A small recurrent network with 8-bit weights. gaitclip.lab.training.recurrent fits it."""
 
 from ulab import numpy as np
 

@@ -1,4 +1,4 @@
-"""Reads model files, which gaitclip.training.model_file writes and describes."""
+"""Reads model files, which gaitclip.lab.training.model_file writes and describes."""
 
 import json
 from binascii import a2b_base64, crc32

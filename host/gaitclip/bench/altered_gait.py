@@ -13,12 +13,12 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from gaitclip.calibration.population import shoe_beside, shoe_strides
-from gaitclip.corpus import Entry, read_corpus
+from gaitclip.device.recording import Recording, Segment
 from gaitclip.errors import GaitclipError
-from gaitclip.recording import Recording, Segment
-from gaitclip.replay import Replayer
-from gaitclip.training.augment import low_pass
+from gaitclip.lab.calibration.population import shoe_beside, shoe_strides
+from gaitclip.lab.corpus import Entry, read_corpus
+from gaitclip.lab.replay import Replayer
+from gaitclip.lab.training.augment import low_pass
 from gaitfw import RATE_HZ
 
 # Pace and size of movement, against the recorded walk's.

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gaitclip.outcomes.early_warning import early_warning
+from gaitclip.study.outcomes.early_warning import early_warning
 
 # The thresholds were chosen on seeds below this one.
 FIRST_SEED = 3_000_000

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from tempfile import TemporaryDirectory
 
 from gaitclip.bench import firmware, stages
-from gaitclip.receiver import Receiver
+from gaitclip.device.receiver import Receiver
 from gaitclip.virtual.motion import Playback
 from gaitclip.virtual.synthetic import synthetic_hour
 from gaitclip.virtual.timeline import simulate

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from tempfile import TemporaryDirectory
 
 from gaitclip.bench.stages import PROCESSES
-from gaitclip.receiver import Receiver
-from gaitclip.recording import Recording
-from gaitclip.replay import Replayer
-from gaitclip.settings import checked
+from gaitclip.device.receiver import Receiver
+from gaitclip.device.recording import Recording
+from gaitclip.lab.replay import Replayer
+from gaitclip.study.settings import checked
 from gaitclip.virtual.board import VirtualBoard
 from gaitclip.virtual.factory import flashed_board
 from gaitclip.virtual.motion import Playback

@@ -5,8 +5,8 @@ import time
 from tempfile import TemporaryDirectory
 
 from gaitclip.errors import GaitclipError
-from gaitclip.store import ReceivedRecord, Store
-from gaitclip.store.records import tag_of
+from gaitclip.study.store import ReceivedRecord, Store
+from gaitclip.study.store.records import tag_of
 from gaitfw import RATE_HZ, events, record
 from gaitfw.settings import complete
 

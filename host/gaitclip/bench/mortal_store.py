@@ -7,7 +7,7 @@ import subprocess
 import sys
 from collections.abc import Iterable
 
-from gaitclip.store import Ingested, ReceivedRecord, Store
+from gaitclip.study.store import Ingested, ReceivedRecord, Store
 
 
 class Killed(Exception):

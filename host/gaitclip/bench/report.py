@@ -5,9 +5,9 @@ from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from gaitclip.api import Study
 from gaitclip.bench.synthetic_study import Person, build
 from gaitclip.report import write_report
+from gaitclip.study.api import Study
 
 _STEPS_A_DAY = 15_000
 

@@ -15,12 +15,12 @@ from dataclasses import dataclass
 from statistics import median_high, median_low
 from tempfile import TemporaryDirectory
 
-from gaitclip.api import Study
 from gaitclip.bench.mortal_store import Killed, MortalStore
-from gaitclip.boards import DEFAULT_BOARD, board_names
-from gaitclip.events import describe
-from gaitclip.receiver import Receiver
-from gaitclip.validation import validate
+from gaitclip.device.boards import DEFAULT_BOARD, board_names
+from gaitclip.device.receiver import Receiver
+from gaitclip.study.api import Study
+from gaitclip.study.events import describe
+from gaitclip.study.validation import validate
 from gaitclip.virtual.peripherals import HARD_RESET
 from gaitclip.virtual.synthetic import SyntheticDays
 from gaitclip.virtual.timeline import simulate

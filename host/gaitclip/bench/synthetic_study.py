@@ -11,8 +11,8 @@ from math import exp
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from gaitclip.store import ReceivedRecord, Store
-from gaitclip.store.records import tag_of
+from gaitclip.study.store import ReceivedRecord, Store
+from gaitclip.study.store.records import tag_of
 from gaitfw import RATE_HZ, VERSION, events, record
 from gaitfw.settings import complete, on_foot
 

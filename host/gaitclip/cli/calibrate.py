@@ -9,12 +9,12 @@ import sys
 from dataclasses import asdict
 from pathlib import Path
 
-from gaitclip.calibration.walks import Calibration, Walk, calibrate, labelled_walk
 from gaitclip.cli import target
 from gaitclip.errors import GaitclipError
-from gaitclip.readers import add_reader_arguments, read_from_arguments
-from gaitclip.replay import Replayer
-from gaitclip.settings import LENGTH_SETTINGS, PLACEMENTS, Settings, parse_assignments
+from gaitclip.lab.calibration.walks import Calibration, Walk, calibrate, labelled_walk
+from gaitclip.lab.readers import add_reader_arguments, read_from_arguments
+from gaitclip.lab.replay import Replayer
+from gaitclip.study.settings import LENGTH_SETTINGS, PLACEMENTS, Settings, parse_assignments
 
 # Past this, one constant does not fit all the walks, and a distance is probably wrong.
 _LARGEST_MISS = 0.1

@@ -7,9 +7,9 @@ import json
 from pathlib import Path
 
 from gaitclip.cli import target
-from gaitclip.model_folder import read_models
+from gaitclip.lab.model_folder import read_models
 from gaitclip.paths import MODELS
-from gaitclip.settings import choices, parse_assignments
+from gaitclip.study.settings import choices, parse_assignments
 from gaitfw.models import EXTENSION
 
 

@@ -11,14 +11,14 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
-from gaitclip.api import Study
-from gaitclip.boards import DEFAULT_BOARD, board_names
-from gaitclip.demo import wear
+from gaitclip.device.boards import DEFAULT_BOARD, board_names
+from gaitclip.device.recording import Recording
 from gaitclip.errors import GaitclipError
-from gaitclip.readers import add_reader_arguments, read_from_arguments
-from gaitclip.recording import Recording
+from gaitclip.lab.readers import add_reader_arguments, read_from_arguments
 from gaitclip.report import write_report
-from gaitclip.settings import PLACEMENTS, checked, parse_assignments
+from gaitclip.study.api import Study
+from gaitclip.study.settings import PLACEMENTS, checked, parse_assignments
+from gaitclip.virtual.demo import wear
 from gaitclip.virtual.synthetic import synthetic_belt
 
 _MARKER = ".gaitclip-demo"

@@ -13,14 +13,14 @@ from rich.console import Console
 from rich.progress import track
 
 from gaitclip.cli import names
-from gaitclip.corpus import CACHE_VARIABLE, HEALTHY_DATASETS, read_corpus
 from gaitclip.errors import GaitclipError
-from gaitclip.evaluation.methods import COMPARABLE, list_methods
-from gaitclip.evaluation.runs import Plan, core_count, run_plan
-from gaitclip.evaluation.summary import summarise
-from gaitclip.model_folder import read_models, trained_on
-from gaitclip.scoring.display import tables
-from gaitclip.settings import parse_assignments
+from gaitclip.lab.corpus import CACHE_VARIABLE, HEALTHY_DATASETS, read_corpus
+from gaitclip.lab.evaluation.methods import COMPARABLE, list_methods
+from gaitclip.lab.evaluation.runs import Plan, core_count, run_plan
+from gaitclip.lab.evaluation.summary import summarise
+from gaitclip.lab.model_folder import read_models, trained_on
+from gaitclip.lab.scoring.display import tables
+from gaitclip.study.settings import parse_assignments
 
 _VIEWS = {
     "person": ("person", "placement", "method"),

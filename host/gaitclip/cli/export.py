@@ -6,11 +6,11 @@ and marked. Keys are never exported. An earlier export in the same folder is rep
 import argparse
 from pathlib import Path
 
-from gaitclip.api import Study
 from gaitclip.cli import add_study_argument
 from gaitclip.cli.study_options import add_participant_filter
-from gaitclip.export import DICTIONARY, FORMATS, export
-from gaitclip.validation.result import counted
+from gaitclip.study.api import Study
+from gaitclip.study.export import DICTIONARY, FORMATS, export
+from gaitclip.study.validation.result import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,18 +9,18 @@ import contextlib
 import sys
 from pathlib import Path
 
-from gaitclip.boards import board_names
 from gaitclip.cli import add_study_argument
 from gaitclip.cli.target import add_operator_argument, operator
+from gaitclip.device.boards import board_names
+from gaitclip.device.flashing.flasher import Flasher
+from gaitclip.device.flashing.order import Order, plan
+from gaitclip.device.flashing.roster import read_roster
 from gaitclip.errors import GaitclipError
-from gaitclip.flashing.flasher import Flasher
-from gaitclip.flashing.order import Order, plan
-from gaitclip.flashing.roster import read_roster
-from gaitclip.model_folder import read_models
-from gaitclip.settings import PLACEMENTS, parse_assignments
-from gaitclip.store import Store
+from gaitclip.lab.model_folder import read_models
+from gaitclip.lab.training import model_file
+from gaitclip.study.settings import PLACEMENTS, parse_assignments
+from gaitclip.study.store import Store
 from gaitclip.text import printable
-from gaitclip.training import model_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

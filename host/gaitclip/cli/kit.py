@@ -9,9 +9,9 @@ from pathlib import Path
 
 from gaitclip.cli import add_study_argument
 from gaitclip.cli.study_options import add_operator_argument, add_participant_filter
-from gaitclip.merge import make_kit
-from gaitclip.store import Store
-from gaitclip.validation.result import counted
+from gaitclip.study.merge import make_kit
+from gaitclip.study.store import Store
+from gaitclip.study.validation.result import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,10 +10,10 @@ from pathlib import Path
 from gaitclip.cli import add_study_argument
 from gaitclip.cli.study_options import add_operator_argument
 from gaitclip.errors import GaitclipError
-from gaitclip.merge import merge
-from gaitclip.store import Store
-from gaitclip.store.database import FILE_NAME
-from gaitclip.validation.result import counted
+from gaitclip.study.merge import merge
+from gaitclip.study.store import Store
+from gaitclip.study.store.database import FILE_NAME
+from gaitclip.study.validation.result import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

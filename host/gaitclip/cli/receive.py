@@ -16,11 +16,11 @@ from rich.text import Text
 
 from gaitclip.cli import add_study_argument
 from gaitclip.cli.study_options import add_participant_filter
+from gaitclip.device.link import cable
+from gaitclip.device.link.sync import Progress
+from gaitclip.device.receiver import Receiver
 from gaitclip.errors import GaitclipError
-from gaitclip.link import cable
-from gaitclip.link.sync import Progress
-from gaitclip.receiver import Receiver
-from gaitclip.store import Assignment, Store
+from gaitclip.study.store import Assignment, Store
 from gaitclip.text import printable
 
 _HEADINGS = ("participant", "device", "state", "battery", "stored", "flagged", "problem")

@@ -13,17 +13,17 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
+from gaitclip.device.recording import Recording
 from gaitclip.errors import GaitclipError
-from gaitclip.events import Event
-from gaitclip.model_folder import read_models
-from gaitclip.readers import add_reader_arguments, read_from_arguments, recording_name
-from gaitclip.readers.arguments import decimal_number
-from gaitclip.recording import Recording
-from gaitclip.replay import Replayer
-from gaitclip.replay_summary import summary_lines
-from gaitclip.scoring import measures, score
-from gaitclip.scoring.display import sentences
-from gaitclip.settings import PLACEMENTS, Settings, checked, parse_assignments
+from gaitclip.lab.model_folder import read_models
+from gaitclip.lab.readers import add_reader_arguments, read_from_arguments, recording_name
+from gaitclip.lab.readers.arguments import decimal_number
+from gaitclip.lab.replay import Replayer
+from gaitclip.lab.replay_summary import summary_lines
+from gaitclip.lab.scoring import measures, score
+from gaitclip.lab.scoring.display import sentences
+from gaitclip.study.events import Event
+from gaitclip.study.settings import PLACEMENTS, Settings, checked, parse_assignments
 from gaitfw.settings import on_foot
 
 # With no terminal for a progress bar, a line is printed for each half hour of signal.
@@ -128,7 +128,7 @@ def _report(
     lines += [f"Score for {sentence}" for sentence in scores]
     print("", *lines, f"Wrote {target}", sep="\n  ", flush=True)
     if args.plot or args.plot_span:
-        from gaitclip.replay_plot import plot_replay
+        from gaitclip.lab.replay_plot import plot_replay
 
         picture = args.out / f"{recording.name}.png"
         plot_replay(recording, events, picture, args.plot_span)

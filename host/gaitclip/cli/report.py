@@ -7,10 +7,10 @@ import argparse
 import sys
 from pathlib import Path
 
-from gaitclip.api import Study
 from gaitclip.cli import add_study_argument
 from gaitclip.cli.study_options import add_participant_filter
 from gaitclip.report import write_report
+from gaitclip.study.api import Study
 from gaitclip.text import printable
 
 

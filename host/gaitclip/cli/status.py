@@ -10,9 +10,9 @@ import pandas as pd
 from rich.cells import cell_len
 
 from gaitclip import __version__
-from gaitclip.api import Study
 from gaitclip.cli import add_study_argument
 from gaitclip.cli.study_options import add_participant_filter
+from gaitclip.study.api import Study
 from gaitclip.text import printable
 
 _LOW_BATTERY_PERCENT = 20

@@ -8,14 +8,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from gaitclip.cli import add_study_argument
+from gaitclip.device.flashing.bundle import digests
+from gaitclip.device.link import cable
+from gaitclip.device.link.ble import Adapter
+from gaitclip.device.receiver import Receiver
 from gaitclip.errors import GaitclipError
-from gaitclip.flashing.bundle import digests
-from gaitclip.link import cable
-from gaitclip.link.ble import Adapter
-from gaitclip.receiver import Receiver
-from gaitclip.settings import Settings, changed, checked
-from gaitclip.store import Assignment, Store
-from gaitclip.training import model_file
+from gaitclip.lab.training import model_file
+from gaitclip.study.settings import Settings, changed, checked
+from gaitclip.study.store import Assignment, Store
 
 _BLE_PATIENCE_S = 90
 

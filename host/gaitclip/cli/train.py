@@ -15,9 +15,9 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from gaitclip.cli import names
-from gaitclip.corpus import HEALTHY_DATASETS, Entry, read_corpus
 from gaitclip.errors import GaitclipError
-from gaitclip.training import TooFewLabels, activity, freezing
+from gaitclip.lab.corpus import HEALTHY_DATASETS, Entry, read_corpus
+from gaitclip.lab.training import TooFewLabels, activity, freezing
 
 _PARTS = ("freezing_belt", "freezing_foot", "activity")
 _HEADINGS = {

@@ -9,11 +9,11 @@ import argparse
 from pathlib import Path
 
 from gaitclip.cli import target
-from gaitclip.model_folder import read_models
-from gaitclip.readers import read_recording
-from gaitclip.scoring.display import tables
-from gaitclip.settings import PLACEMENTS, parse_assignments
-from gaitclip.training.tuning import tune
+from gaitclip.lab.model_folder import read_models
+from gaitclip.lab.readers import read_recording
+from gaitclip.lab.scoring.display import tables
+from gaitclip.lab.training.tuning import tune
+from gaitclip.study.settings import PLACEMENTS, parse_assignments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,8 +9,8 @@ from dataclasses import asdict
 
 from gaitclip.cli import add_study_argument
 from gaitclip.cli.study_options import add_participant_filter
-from gaitclip.store import Store
-from gaitclip.validation import validate
+from gaitclip.study.store import Store
+from gaitclip.study.validation import validate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,7 @@ import contextlib
 import threading
 from pathlib import Path
 
-from gaitclip.boards import DEFAULT_BOARD, board_names
+from gaitclip.device.boards import DEFAULT_BOARD, board_names
 from gaitclip.virtual.board import VirtualBoard
 from gaitclip.virtual.factory import flashed_board
 from gaitclip.virtual.motion import Playback
@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     recording = synthetic_belt()
     if args.recording:
-        from gaitclip.readers import read_recording
+        from gaitclip.lab.readers import read_recording
 
         recording = read_recording(args.recording)
     with VirtualBoard(args.board) if args.blank else flashed_board(args.board) as board:

@@ -8,9 +8,9 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from gaitclip.outcomes.history import History
 from gaitclip.report import drawing
 from gaitclip.report.drawing import COLOURS
+from gaitclip.study.outcomes.history import History
 
 _DURATION_EDGES_S = (0, 2, 5, 10, 30, 60, np.inf)
 _DURATION_LABELS = ("under 2", "2–5", "5–10", "10–30", "30–60", "60 or more")

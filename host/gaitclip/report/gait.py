@@ -7,11 +7,11 @@ import pandas as pd
 from markupsafe import Markup
 from matplotlib.ticker import MaxNLocator
 
-from gaitclip.outcomes.early_warning import FEATURES, SHORTEST_BOUT_S, EarlyWarning
-from gaitclip.outcomes.history import History
 from gaitclip.report import drawing
 from gaitclip.report.drawing import COLOURS
 from gaitclip.report.freezing import LEAST_WALKING_S, on_days
+from gaitclip.study.outcomes.early_warning import FEATURES, SHORTEST_BOUT_S, EarlyWarning
+from gaitclip.study.outcomes.history import History
 
 # Each measure's title, its column in a bout, its daily column and the factor from that to it.
 _MEASURES = (

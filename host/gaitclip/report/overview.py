@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from gaitclip.outcomes import History, weekly_outcomes
-from gaitclip.outcomes.daily import DAYTIME_HOURS
-from gaitclip.outcomes.early_warning import EarlyWarning
+from gaitclip.study.outcomes import History, weekly_outcomes
+from gaitclip.study.outcomes.daily import DAYTIME_HOURS
+from gaitclip.study.outcomes.early_warning import EarlyWarning
 
 _STRIP_DAYS = 14
 # A clip is taken off at night and may sync only then, so a day without news is normal.

@@ -8,13 +8,13 @@ from pathlib import Path
 import jinja2
 
 from gaitclip import __version__
-from gaitclip.api import Study, findings_table
 from gaitclip.errors import GaitclipError
-from gaitclip.outcomes import daily_outcomes, load_history
-from gaitclip.outcomes.early_warning import early_warning
 from gaitclip.report import drawing, wording
 from gaitclip.report.overview import overview_row
 from gaitclip.report.participant import participant_page
+from gaitclip.study.api import Study, findings_table
+from gaitclip.study.outcomes import daily_outcomes, load_history
+from gaitclip.study.outcomes.early_warning import early_warning
 from gaitclip.text import safe_name
 
 _MARK = '<meta name="generator" content="gaitclip'

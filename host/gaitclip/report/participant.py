@@ -4,13 +4,13 @@ from typing import Any
 
 import pandas as pd
 
-from gaitclip.api import Study
-from gaitclip.outcomes import History, weekly_outcomes
-from gaitclip.outcomes.early_warning import FEWEST_BOUTS, FEWEST_DAYS, EarlyWarning
 from gaitclip.report import accuracy, freezing, gait, quality, timeline
 from gaitclip.report.summary import latest_days, summary
 from gaitclip.report.walk_tests import walk_test_section
-from gaitclip.store.assignments import json_object
+from gaitclip.study.api import Study
+from gaitclip.study.outcomes import History, weekly_outcomes
+from gaitclip.study.outcomes.early_warning import FEWEST_BOUTS, FEWEST_DAYS, EarlyWarning
+from gaitclip.study.store.assignments import json_object
 
 # Patterns by hour and by dose need more than a week, but should describe the present.
 _PATTERN_DAYS = 28

@@ -4,11 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from gaitclip.api import Study
-from gaitclip.outcomes.clock import unix_s
-from gaitclip.outcomes.history import History
 from gaitclip.report.wording import duration, words
-from gaitclip.validation.result import counted
+from gaitclip.study.api import Study
+from gaitclip.study.outcomes.history import History
+from gaitclip.study.outcomes.wall_clock import unix_s
+from gaitclip.study.validation.result import counted
 from gaitfw.events import CONTEXT_LANE, DETAIL_LANE
 
 _MEASURES = {"turn": "Turns", "fog": "Freezing"}

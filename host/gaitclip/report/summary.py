@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gaitclip.outcomes.daily import VALID_WEEK_DAYS
+from gaitclip.study.outcomes.daily import VALID_WEEK_DAYS
 
 
 class Tile(NamedTuple):

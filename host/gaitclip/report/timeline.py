@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.markers import CARETDOWN, TICKUP
 
-from gaitclip.outcomes.clock import SLICE_S
-from gaitclip.outcomes.history import NOT_WORN, History
-from gaitclip.outcomes.spans import Spans
 from gaitclip.report import drawing, wording
 from gaitclip.report.drawing import COLOURS
+from gaitclip.study.outcomes.history import NOT_WORN, History
+from gaitclip.study.outcomes.spans import Spans
+from gaitclip.study.outcomes.wall_clock import SLICE_S
 
 _DAYS_A_CHART = 14
 _COLUMN_MIN = 10

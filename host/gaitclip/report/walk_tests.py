@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from gaitclip.outcomes.history import History
 from gaitclip.report import drawing
 from gaitclip.report.drawing import COLOURS
-from gaitclip.store.assignments import json_object
+from gaitclip.study.outcomes.history import History
+from gaitclip.study.store.assignments import json_object
 
 _MEASURES = {
     "total_time_s": "Total time (s)",

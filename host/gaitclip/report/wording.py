@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from gaitclip.study.validation.result import counted
 from gaitclip.text import printable
-from gaitclip.validation.result import counted
 
 DASH = "–"
 

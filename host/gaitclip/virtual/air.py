@@ -21,7 +21,7 @@ from bumble.host import Host
 from bumble.link import LocalLink
 from bumble.transport.common import AsyncPipeSink
 
-from gaitclip.link.ble import Adapter
+from gaitclip.device.link.ble import Adapter
 
 
 class Air:

@@ -4,7 +4,7 @@ import asyncio
 import json
 from typing import Any, Self
 
-from gaitclip.boards import DEFAULT_BOARD
+from gaitclip.device.boards import DEFAULT_BOARD
 from gaitclip.paths import BOARDS
 from gaitclip.virtual.cpu import Cpu, FirmwareError
 from gaitclip.virtual.flash import Flash, PowerCut

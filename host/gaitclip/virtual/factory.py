@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gaitclip.boards import DEFAULT_BOARD, find_board
-from gaitclip.flashing import bundle
+from gaitclip.device.boards import DEFAULT_BOARD, find_board
+from gaitclip.device.flashing import bundle
 from gaitclip.virtual.board import VirtualBoard
 from gaitclip.virtual.flash import Flash
 

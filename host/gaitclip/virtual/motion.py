@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from gaitclip.recording import Recording
+from gaitclip.device.recording import Recording
 from gaitfw import RATE_HZ
 
 Samples = NDArray[np.floating]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gaitclip.recording import Recording, Segment
+from gaitclip.device.recording import Recording, Segment
 from gaitclip.virtual.motion import Playback, Samples, lying_still
 from gaitfw import RATE_HZ
 

@@ -6,10 +6,10 @@ from collections.abc import AsyncIterator, Callable, Coroutine, Mapping
 from os import PathLike
 from typing import Any
 
-from gaitclip.boards import DEFAULT_BOARD
+from gaitclip.device.boards import DEFAULT_BOARD
 from gaitclip.errors import GaitclipError
-from gaitclip.settings import checked
-from gaitclip.store import Assignment, Store
+from gaitclip.study.settings import checked
+from gaitclip.study.store import Assignment, Store
 from gaitclip.virtual.air import Air
 from gaitclip.virtual.board import VirtualBoard
 from gaitclip.virtual.factory import flashed_board

@@ -9,8 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from gaitclip.device.recording import Segment
 from gaitclip.paths import BOARDS, package_files
-from gaitclip.recording import Segment
 from gaitclip.virtual.cpu import Cpu
 from gaitfw import BLOCK
 from gaitfw.link.wire import REPLAY_ACC_G, REPLAY_GYRO_DPS

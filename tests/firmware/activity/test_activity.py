@@ -3,11 +3,11 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from gaitclip import scoring
-from gaitclip.corpus import read_corpus
-from gaitclip.evaluation.runs import random_rotation, rotated
-from gaitclip.recording import Recording, Segment
-from gaitclip.training import model_file
+from gaitclip.device.recording import Recording, Segment
+from gaitclip.lab import scoring
+from gaitclip.lab.corpus import read_corpus
+from gaitclip.lab.evaluation.runs import random_rotation, rotated
+from gaitclip.lab.training import model_file
 from gaitclip.virtual.cpu import FirmwareError
 from support.wearer import day, move, pose, table, walk
 

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from gaitclip.recording import Segment
+from gaitclip.device.recording import Segment
 from gaitfw.link.wire import REPLAY_ACC_G
 
 

@@ -5,11 +5,11 @@ import pytest
 import pywt
 from scipy.spatial.transform import Rotation
 
-from gaitclip import scoring
-from gaitclip.corpus import read_corpus
+from gaitclip.device.recording import Recording, Segment
+from gaitclip.lab import scoring
+from gaitclip.lab.corpus import read_corpus
+from gaitclip.lab.training import model_file
 from gaitclip.paths import MODELS
-from gaitclip.recording import Recording, Segment
-from gaitclip.training import model_file
 from gaitclip.virtual.synthetic import synthetic_belt, synthetic_shoe
 from gaitfw.freezing import METHODS, PRESETS
 from support.freezes import freezes, labelled_walk

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gaitclip.bench.altered_gait import warped
-from gaitclip.readers import read_recording
+from gaitclip.lab.readers import read_recording
 from gaitfw.events import NO_GYRO, STEP, STRIDE
 from support.belt_walks import detect, of_type, told
 

@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from gaitclip.recording import Segment
+from gaitclip.device.recording import Segment
 from support.foot import ASKEW, LEVEL, UPSIDE_DOWN, Foot, detect, only
 
 START = """

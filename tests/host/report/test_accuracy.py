@@ -6,7 +6,7 @@ import pytest
 
 from gaitclip.paths import MODELS
 from gaitclip.report.accuracy import QUOTES, statements
-from gaitclip.settings import PLACEMENTS
+from gaitclip.study.settings import PLACEMENTS
 from gaitfw.freezing import PRESETS
 
 DOCS = Path(__file__).parents[3] / "docs"

@@ -1,7 +1,7 @@
 """The keys of the `length_constants` setting that each length method reads, with defaults.
 
 No two methods share a key, so a calibration is never applied to a method it was not made for.
-`python -m gaitclip.calibration.population` fits the defaults that the papers do not give.
+`python -m gaitclip.lab.calibration.population` fits the defaults that the papers do not give.
 """
 
 CONSTANTS: dict[str, dict[str, float]] = {

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from gaitclip.recording import Segment
+from gaitclip.device.recording import Segment
 from gaitfw.gait.belt import LENGTH_METHODS
 from gaitfw.gait.belt.constants import CONSTANTS
 from support.belt_walks import detect, of_type, still, walk

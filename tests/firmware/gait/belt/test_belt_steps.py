@@ -3,8 +3,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from gaitclip.bench.altered_gait import warped
-from gaitclip.readers import read_recording
-from gaitclip.recording import Segment
+from gaitclip.device.recording import Segment
+from gaitclip.lab.readers import read_recording
 from gaitfw.gait.belt import STEP_METHODS
 from support.belt_walks import detect, of_type, still, tremor, walk
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from gaitclip import scoring
-from gaitclip.corpus import read_corpus
-from gaitclip.recording import Segment
+from gaitclip.device.recording import Segment
+from gaitclip.lab import scoring
+from gaitclip.lab.corpus import read_corpus
 from support.foot import ASKEW, LEVEL, UPSIDE_DOWN, Foot, detect, only
 
 METHODS = [

@@ -1,0 +1,1 @@
+"""Talking to a clip: the link, the receiver and flashing."""

@@ -1,0 +1,1 @@
+"""Recordings: reading, replaying, scoring, calibrating and training."""

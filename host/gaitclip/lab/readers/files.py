@@ -1,0 +1,101 @@
+"""Finds the files of one recording, for apps that write a file for each sensor."""
+
+import re
+import zipfile
+from pathlib import Path
+from typing import cast
+
+from gaitclip.errors import GaitclipError
+from gaitclip.text.files import File
+
+_TABLE_ENDING = re.compile(r"(?i)\.(csv|tsv|txt|dat|log|tab|jsonl|zip)$")
+_COMPRESSION_ENDING = re.compile(r"(?i)\.(gz|bz2|xz)$")
+_ACC = r"(?:total|linear)?[ _]?acc(?:elerometer|eleration|el)?"
+_SENSOR = re.compile(
+    rf"(?<![a-z])(?:(?P<acc>{_ACC})|(?P<gyro>gyr(?:oscope|o)?)|(?P<gravity>gravity))"
+    r"(?P<uncalibrated>[ _]?uncalibrated)?(?![a-z])(?:_[\d.]+hz)?"
+)
+_NOT_SAMPLES = re.compile(r"(?i)\.labels\.|^(\.|metadata|annotation|index\.|readme)")
+
+
+def recording_name(path: Path) -> str:
+    if path.is_dir():
+        return path.resolve().name
+    return _stem(path.name) or path.name
+
+
+def labels_path(path: Path) -> Path:
+    """NAME.labels.csv beside the recording, in any letter case, whether or not it exists."""
+    folder = path.resolve().parent if path.is_dir() else path.parent
+    name = recording_name(path)
+    spellings = [
+        f"{name}.{ending}"
+        for ending in ("labels.csv", "labels.csv.gz", "labels.CSV", "Labels.csv", "LABELS.CSV")
+    ]
+    return folder / next((each for each in spellings if (folder / each).is_file()), spellings[0])
+
+
+def file_stem(file: File) -> str:
+    return _stem(file.name)
+
+
+def accelerometer_files(path: Path) -> list[File]:
+    """The file itself; or for a folder or ZIP archive, its accelerometer files, the best first."""
+    folder: File = path
+    if path.is_file() and path.suffix.lower() == ".zip":
+        try:
+            folder = zipfile.Path(path)
+        except zipfile.BadZipFile:
+            raise GaitclipError(f"{path} is a damaged ZIP archive. Copy it again.") from None
+    elif not path.is_dir():
+        return [path]
+    tables = _tables(folder)
+    inner = [entry for entry in folder.iterdir() if entry.is_dir() and entry.name != "__MACOSX"]
+    if not tables and len(inner) == 1:
+        tables = _tables(inner[0])
+    named = [file for file in tables if _role(file)[0] == "acc"]
+    named = named or [file for file in tables if file.name.lower() == "inertial.csv"] or tables
+    files = [file for file in named if not _role(file)[1]] or named
+    if len({_role(file)[1] for file in files}) != 1:
+        listed = ", ".join(file.name for file in files[:5]) + (", ..." if len(files) > 5 else "")
+        held = f"several recordings ({listed})" if files else "no CSV or text file"
+        raise GaitclipError(f"{path} holds {held}. Name the files to read.")
+    return sorted(
+        files,
+        key=lambda file: (
+            [word in file.name.lower() for word in ("linear", "uncal")]
+            + ["total" not in file.name.lower()]
+        ),
+    )
+
+
+def companion(file: File, role: str) -> File | None:
+    """The file beside this accelerometer file whose name differs only in saying `role`."""
+    own_role, rest = _role(file)
+    if own_role != "acc":
+        return None
+    found = [other for other in _tables(cast(File, file.parent)) if _role(other) == (role, rest)]
+    return min(found, key=lambda other: len(other.name), default=None)
+
+
+def _stem(name: str) -> str:
+    return _TABLE_ENDING.sub("", _COMPRESSION_ENDING.sub("", name))
+
+
+def _tables(folder: File) -> list[File]:
+    files = [
+        entry
+        for entry in folder.iterdir()
+        if _TABLE_ENDING.search(_COMPRESSION_ENDING.sub("", entry.name))
+        and not _NOT_SAMPLES.search(entry.name)
+    ]
+    return sorted(files, key=lambda file: file.name)
+
+
+def _role(file: File) -> tuple[str | None, str]:
+    """Which sensor the name mentions, and the rest of the name."""
+    name = _stem(file.name).lower()
+    if not (match := _SENSOR.search(name)):
+        return None, name
+    role = next(role for role in ("acc", "gyro", "gravity") if match[role])
+    return role, name[: match.start()] + name[match.end() :]

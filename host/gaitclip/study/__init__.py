@@ -1,0 +1,1 @@
+"""The study folder: its store, validation, merging, outcomes, export and Python API."""

@@ -1,0 +1,100 @@
+"""Findings that can be read from the database quickly, and without the keys."""
+
+import sqlite3
+from collections.abc import Iterator
+
+from gaitclip.study.store import Assignment, Store, flags
+from gaitclip.study.store.assignments import SALVAGED, json_object
+from gaitclip.study.store.contact import contact
+from gaitclip.study.validation.gaps import gaps, logged
+from gaitclip.study.validation.result import Finding, Totals
+
+
+def flagged(store: Store, assignments: list[Assignment]) -> list[Finding]:
+    findings: list[Finding] = []
+    with store.database.reading() as connection:
+        for owner in assignments:
+            findings += _flagged_events(connection, owner)
+            findings += gaps(connection, owner, store.is_kit)
+            findings += _complaints(connection, owner)
+            findings += _incidents(connection, owner)
+    return findings
+
+
+def totals(store: Store, assignments: list[Assignment]) -> Totals:
+    with store.database.reading() as connection:
+
+        def rows(table: str) -> int:
+            query = f"SELECT count(*) FROM {table} WHERE assignment = ?"
+            return sum(connection.execute(query, (one.id,)).fetchone()[0] for one in assignments)
+
+        return Totals(
+            participants=len({one.participant for one in assignments}),
+            assignments=len(assignments),
+            records=rows("records"),
+            events=rows("events"),
+            duplicates=sum(contact(connection, one.id).duplicates for one in assignments),
+        )
+
+
+def _flagged_events(connection: sqlite3.Connection, owner: Assignment) -> Iterator[Finding]:
+    """One finding for each flag and event type, with one event's reason as the example."""
+    corrected = _corrected_boots(connection, owner)
+    groups: dict[tuple[str, str], list[tuple]] = {}
+    for names, kind, boot, *group in connection.execute(
+        "SELECT flags, type, boot, count(*), min(CAST(start_ms AS INTEGER)), "
+        "max(CAST(start_ms AS INTEGER)), min(detail) FROM events INDEXED BY flagged_events "
+        "WHERE assignment = ? AND flags != '' GROUP BY flags, type, boot",
+        (owner.id,),
+    ):
+        for flag in str(names).split(","):
+            if flag == flags.CLOCK_JUMP and boot in corrected:
+                flag = "clock_corrected"
+            groups.setdefault((flag, kind), []).append(tuple(group))
+    for (flag, kind), parts in groups.items():
+        counts, starts, ends, details = zip(*parts, strict=True)
+        detail = f"{kind}: {details[0]}" + (", for example" if sum(counts) > 1 else "")
+        yield Finding.about(owner, flag, detail, sum(counts), min(starts), max(ends))
+
+
+def _corrected_boots(connection: sqlite3.Connection, owner: Assignment) -> set[int]:
+    """The boots in which the device reported a correction big enough to show as a jump."""
+    boots = set()
+    for boot, _, clock in logged(connection, owner, "clock"):
+        correction_s = clock.get("correction_s")
+        # A clock that was lost cannot say by how much.
+        small = (
+            isinstance(correction_s, float) and abs(correction_s) * 1000 <= flags.CLOCK_TOLERANCE_MS
+        )
+        if not small and clock.get("cause") != "refused":
+            boots.add(boot)
+    return boots
+
+
+def _complaints(connection: sqlite3.Connection, owner: Assignment) -> Iterator[Finding]:
+    """Troubles that the device logged itself."""
+    clocks = logged(connection, owner, "clock")
+    if times := [time_ms for _, time_ms, clock in clocks if clock.get("cause") == "refused"]:
+        detail = "the device would not take a receiver's time: check that computer's clock"
+        yield Finding.about(owner, "clock_refused", detail, len(times), times[0], times[-1])
+    if errors := logged(connection, owner, "fault"):
+        (_, first_ms, _), (_, last_ms, last) = errors[0], errors[-1]
+        detail = f"the last was {last.get('detail')}"
+        yield Finding.about(owner, "firmware_error", detail, len(errors), first_ms, last_ms)
+
+
+def _incidents(connection: sqlite3.Connection, owner: Assignment) -> Iterator[Finding]:
+    for detail, *rest in connection.execute(
+        "SELECT detail, count(*), min(received_ms), max(received_ms) FROM records "
+        "WHERE assignment = ? AND verdict = ? GROUP BY detail",
+        (owner.id, flags.UNDECODABLE),
+    ):
+        yield Finding.about(owner, flags.UNDECODABLE, f"kept as received: {detail}", *rest)
+    seen = contact(connection, owner.id)
+    if refused := seen.device_refused + seen.host_refused:
+        detail = f"the device refused {seen.device_refused} and the host {seen.host_refused}"
+        yield Finding.about(owner, "refused_frames", detail, refused)
+    query = "SELECT time_ms, detail FROM audit WHERE assignment = ? AND action = ?"
+    for time_ms, text in connection.execute(query, (owner.id, SALVAGED)):
+        detail = f"merged from {json_object(text).get('source')}, which was not intact"
+        yield Finding.about(owner, "salvaged", detail, 1, time_ms, time_ms)
