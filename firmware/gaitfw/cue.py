@@ -7,7 +7,7 @@ from gaitfw.detector import Detector
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from gaitfw.pipeline import Pipeline
+    from gaitfw.detector import Context
     from gaitfw.signal.front_end import Signals
 
 _STEPS_TO_RESUME = const(4)
@@ -25,8 +25,8 @@ class Cue(Detector):
     limit or on `stop`, and then waits for the next freeze.
     """
 
-    def __init__(self, pipeline: "Pipeline") -> None:
-        super().__init__(pipeline)
+    def __init__(self, context: "Context") -> None:
+        super().__init__(context)
         self.tempo_bpm = 0
         self._recent_bpm: list[int] = []
         self._last_step = -RATE_HZ * 60
@@ -35,9 +35,9 @@ class Cue(Detector):
     def process(self, signals: "Signals") -> None:
         if not self.busy:
             return
-        if self.pipeline.frozen:
+        if self.context.frozen:
             self._steps = 0
-        if signals.end - self._start >= self.pipeline.settings["cue_limit_s"] * RATE_HZ:
+        if signals.end - self._start >= self.context.settings["cue_limit_s"] * RATE_HZ:
             self.stop("time_limit", signals.end)
 
     def on_event(self, event: tuple) -> None:
@@ -47,20 +47,20 @@ class Cue(Detector):
         elif code == events.FOG:
             self._free_since = event[2]
         elif code == events.FOG_ONSET and not self.busy:
-            settings = self.pipeline.settings
+            settings = self.context.settings
             recent = sorted(self._recent_bpm) or [_USUAL_BPM]
             self.tempo_bpm = int(settings["cue_tempo_bpm"] or recent[len(recent) // 2])
             self.busy = True
-            self._start = self.pipeline.signals.end
+            self._start = self.context.signals.end
             self._steps = 0
-            self.pipeline.emit((events.CUE_START, self._start, self.tempo_bpm, settings["cue"]))
+            self.context.emit((events.CUE_START, self._start, self.tempo_bpm, settings["cue"]))
 
     def stop(self, why: str, end: int) -> None:
         if self.busy:
             tempo_bpm, self.tempo_bpm = self.tempo_bpm, 0
             self.busy = False
-            output = self.pipeline.settings["cue"]
-            self.pipeline.emit((events.CUE, self._start, end, tempo_bpm, output, why))
+            output = self.context.settings["cue"]
+            self.context.emit((events.CUE, self._start, end, tempo_bpm, output, why))
 
     def close(self, end: int) -> None:
         self.stop("interrupted", end)
@@ -68,7 +68,7 @@ class Cue(Detector):
     def _on_step(self, t: int, steps: int) -> None:
         bpm = 60 * RATE_HZ * steps // max(1, t - self._last_step)
         self._last_step = t
-        if self.pipeline.frozen:
+        if self.context.frozen:
             return
         if not self.busy:
             if _SLOWEST_BPM <= bpm <= _FASTEST_BPM:
@@ -76,4 +76,4 @@ class Cue(Detector):
         elif t >= self._free_since:
             self._steps += steps
             if self._steps >= _STEPS_TO_RESUME:
-                self.stop("walking", self.pipeline.signals.end)
+                self.stop("walking", self.context.signals.end)

@@ -134,7 +134,7 @@ class Panel:
         elif self._gesture == "test":
             from gaitfw.gait.walk_test import WalkTest
 
-            self.test = WalkTest(app.pipeline, self._signal)
+            self.test = WalkTest(app.pipeline.context, self._signal)
             app.pipeline.detectors.append(self.test)
 
     def _end_test(self) -> None:

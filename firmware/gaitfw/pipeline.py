@@ -1,6 +1,7 @@
 """From blocks of samples to events. Wearing and replay both come through here."""
 
-from gaitfw import BLOCK, events
+from gaitfw import BLOCK
+from gaitfw.detector import Context
 from gaitfw.settings import on_foot
 from gaitfw.signal.front_end import Signals
 
@@ -18,10 +19,13 @@ _GYRO_OFF_BLOCKS = 47
 class Pipeline:
     """Runs the detectors that `settings` asks for, and passes their events to `sink`.
 
-    `models` is the folder of models installed for this wearer, if any. `frozen` is kept by the
-    freezing detector, for the others to read. A block may lack its gyro even if `has_gyro`:
-    the first one after a long rest does.
+    `models` is the folder of models installed for this wearer, if any. A block may lack its gyro
+    even if `has_gyro`: the first one after a long rest does. Detectors are handed `context`;
+    programs written for 0.1.0 hand them the pipeline, so it has a context's attributes too.
     """
+
+    on_turn = None
+    unavailable = Context.unavailable
 
     def __init__(
         self,
@@ -35,7 +39,7 @@ class Pipeline:
         self.has_gyro = self.wants_gyro = has_gyro and settings["use_gyro"]
         self.models = models
         self.signals = Signals(start)
-        self.frozen = False
+        self.context = context = Context(settings, self.has_gyro, self.signals, self.emit, models)
         self.resting = False
         self._sink = sink
         self.detectors: list[Detector] = []
@@ -47,22 +51,26 @@ class Pipeline:
         from gaitfw.gait import bouts, festination, turns
 
         for part in (freezing, steps, turns, bouts, festination, activity):
-            self.detectors.extend(part.build(self))
+            self.detectors.extend(part.build(context))
         self.cue = None
         if settings["cue"] != "off":
             from gaitfw.cue import Cue
 
-            self.cue = Cue(self)
+            self.cue = Cue(context)
             self.detectors.append(self.cue)
+
+    @property
+    def frozen(self) -> bool:
+        return self.context.frozen
+
+    @frozen.setter
+    def frozen(self, frozen: bool) -> None:
+        self.context.frozen = frozen
 
     def emit(self, event: tuple) -> None:
         self._sink(event)
         for detector in self.detectors:
             detector.on_event(event)
-
-    def unavailable(self, measure: str, reason: int) -> None:
-        """Say that `measure` will be missing from here on, so that nobody reads it as zero."""
-        self._sink((events.UNAVAILABLE, self.signals.end, measure, reason))
 
     def process(self, acc: tuple, gyro: tuple | None, count: int = BLOCK) -> None:
         """Take one block, of which the first `count` samples are real."""
@@ -92,6 +100,6 @@ class Pipeline:
 
     def restart(self, start: int) -> None:
         """Expect the next block at sample count `start`, after a gap."""
-        self.signals = Signals(start)
+        self.signals = self.context.signals = Signals(start)
         self.resting = False
         self.wants_gyro = self.has_gyro

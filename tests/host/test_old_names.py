@@ -11,7 +11,8 @@ def test_every_released_module_imports():
     names = [
         path.removeprefix("host/").removesuffix(".py").removesuffix("/__init__").replace("/", ".")
         for path in released_files("host")
-        if path.endswith(".py") and not path.endswith("__main__.py")
+        # The baseline is MicroPython.
+        if path.endswith(".py") and not path.endswith(("__main__.py", "baseline.py"))
     ]
     assert len(names) > 100
     for name in names:

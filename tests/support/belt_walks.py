@@ -14,7 +14,8 @@ from gaitfw.settings import complete
 found = []
 pipeline = Pipeline(complete(settings), gyro, lambda event: None)
 pipeline._sink = lambda event: found.append((event, pipeline.signals.end))
-pipeline.detectors = [d for part in (belt, bouts, festination) for d in part.build(pipeline)]
+parts = belt, bouts, festination
+pipeline.detectors = [d for part in parts for d in part.build(pipeline.context)]
 def process(acc, gyro):
     pipeline.frozen = frozen
     pipeline.process(acc, gyro)
@@ -39,17 +40,17 @@ def told(workbench, module, events, wait=0):
     emitted = workbench.run(
         f"""
 from gaitfw.gait import {module} as module
-class Pipeline:
+class Context:
     end = (events[-1][1] if events else 0) + wait
     emit = found.append
     def unavailable(self, measure, reason):
         found.append((6, 0, measure, reason))
-detector, = module.build(Pipeline())
+detector, = module.build(Context())
 for event in events:
     detector.on_event(tuple(event))
-detector.process(Pipeline)
+detector.process(Context)
 early = len(found)
-detector.close(Pipeline.end)
+detector.close(Context.end)
 result = [(event, index < early) for index, event in enumerate(found)]
 """,
         events=events,

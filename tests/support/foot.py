@@ -22,10 +22,11 @@ def keep(event):
     found.append(event)
     delays.append(pipeline.signals.end - event[1])
 pipeline = Pipeline(complete({"placement": "shoe"}), True, keep)
-pipeline.settings = complete(settings)
-pipeline.has_gyro = gyro
-pipeline.detectors = shoe.build(pipeline) if settings["placement"] in ("shoe", "ankle") else []
-pipeline.detectors += turns.build(pipeline)
+context = pipeline.context
+context.settings = complete(settings)
+pipeline.has_gyro = context.has_gyro = gyro
+pipeline.detectors = shoe.build(context) if settings["placement"] in ("shoe", "ankle") else []
+pipeline.detectors += turns.build(context)
 def process(acc, gyro):
     now_s = pipeline.signals.end / 100
     pipeline.frozen = frozen_s[0] <= now_s < frozen_s[1]

@@ -2,18 +2,18 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from gaitfw.pipeline import Pipeline
+    from gaitfw.detector import Context
 
 
-def build(pipeline: "Pipeline") -> list:
+def build(context: "Context") -> list:
     from gaitfw.models import load
 
     try:
-        model = load("activity_" + pipeline.settings["placement"], pipeline.models)
+        model = load("activity_" + context.settings["placement"], context.models)
     except OSError:
         from gaitfw.activity.clips import Clips
 
-        return [Clips(pipeline)]
+        return [Clips(context)]
     features, classifier = model[0].get("features"), model[0].get("classifier")
     if features not in ("posture", "albert") or classifier not in ("smlr", "svm"):
         raise ValueError("unknown kind of activity model")
@@ -25,4 +25,4 @@ def build(pipeline: "Pipeline") -> list:
         from gaitfw.activity.posture import Posture as Features
     else:
         from gaitfw.activity.albert import Albert as Features  # type: ignore[assignment]
-    return [Features(pipeline, Classifier(*model).classify)]
+    return [Features(context, Classifier(*model).classify)]

@@ -17,7 +17,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from gaitfw.pipeline import Pipeline
+    from gaitfw.detector import Context
     from gaitfw.signal.front_end import Signals
 
 _EVERY = 5
@@ -27,8 +27,8 @@ _SIZE = 200
 class Albert(Timeline):
     """`at` is the first sample of the clip being gathered or classified."""
 
-    def __init__(self, pipeline: "Pipeline", classify: "Callable[[np.ndarray], str]") -> None:
-        super().__init__(pipeline)
+    def __init__(self, context: "Context", classify: "Callable[[np.ndarray], str]") -> None:
+        super().__init__(context)
         self._classify = classify
         self._axes = np.zeros(_SIZE), np.zeros(_SIZE), np.zeros(_SIZE)
         self.at = self._filled = 0

@@ -19,7 +19,7 @@ from gaitfw.events import STRIDE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from gaitfw.pipeline import Pipeline
+    from gaitfw.detector import Context
     from gaitfw.signal.front_end import Signals
 
 _BLOCKS = const(3)
@@ -49,8 +49,8 @@ class Clips(Timeline):
     _step = -1000
     _mean: tuple = ()
 
-    def __init__(self, pipeline: "Pipeline") -> None:
-        super().__init__(pipeline)
+    def __init__(self, context: "Context") -> None:
+        super().__init__(context)
         self._clips: list = []
 
     def describe(self, clip: list, drift_g: float) -> str:
@@ -72,7 +72,7 @@ class Clips(Timeline):
                 self._decide(clips.pop(0))
             clips.append([signals.index, 0, x, y, z, signals.motion_g, None])
         # A freeze is part of the walk that it interrupts, and few steps are reported during it.
-        if self.pipeline.frozen and signals.index - self._step < _LONGEST_FREEZE:
+        if self.context.frozen and signals.index - self._step < _LONGEST_FREEZE:
             clips[-1][1] += _FROZEN_SAMPLES
         self._blocks = (self._blocks + 1) % _BLOCKS
 
@@ -94,7 +94,7 @@ class Clips(Timeline):
         credit = self._credit
         lifeless = 0
         if drift_g > 0.05 or motion_g > 0.05:
-            credit = _SHORT if self.pipeline.settings["placement"] == "belt" else _LONG
+            credit = _SHORT if self.context.settings["placement"] == "belt" else _LONG
         # White noise drifts by 0.1 of its size from clip to clip, and by 0.16 if cut at 20 Hz.
         elif drift_g > 0.0007 + 0.2 * motion_g or motion_g > 0.02:
             credit = min(_LONG, credit + _EARNED)

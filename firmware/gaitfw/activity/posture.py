@@ -19,7 +19,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from gaitfw.pipeline import Pipeline
+    from gaitfw.detector import Context
     from gaitfw.signal.front_end import Signals
 
 _BLOCKS = const(3)
@@ -39,8 +39,8 @@ class Posture(Clips):
     _height = 0.0
     _stepped = False
 
-    def __init__(self, pipeline: "Pipeline", classify: "Callable[[tuple], str]") -> None:
-        super().__init__(pipeline)
+    def __init__(self, context: "Context", classify: "Callable[[tuple], str]") -> None:
+        super().__init__(context)
         self._classify = classify
         self._first = self._speed = self._travel = np.zeros(4)
 

@@ -29,7 +29,7 @@ class Timeline(Detector):
         start = self.start
         if start is not None and end > start:
             self.start = end
-            self.pipeline.emit((ACTIVITY, start, end, self.label or "still"))
+            self.context.emit((ACTIVITY, start, end, self.label or "still"))
 
     def close(self, end: int) -> None:
         self.cut(end)

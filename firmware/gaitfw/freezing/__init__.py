@@ -2,7 +2,7 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from gaitfw.pipeline import Pipeline
+    from gaitfw.detector import Context
 
 METHODS: tuple = ("default", "fan", "bachlin")
 PRESETS: tuple = ("sensitive", "balanced", "strict")
@@ -20,12 +20,12 @@ def model_name(on_foot: bool) -> str:
     return "freezing_foot" if on_foot else "freezing_belt"
 
 
-def build(pipeline: "Pipeline") -> list:
-    method = pipeline.settings["fog_method"]
+def build(context: "Context") -> list:
+    method = context.settings["fog_method"]
     if method == "default":
         from gaitfw.freezing.learnt import Learnt
 
-        return [Learnt(pipeline)]
+        return [Learnt(context)]
     from gaitfw.freezing import rules
 
-    return [rules.Fan(pipeline) if method == "fan" else rules.Bachlin(pipeline)]
+    return [rules.Fan(context) if method == "fan" else rules.Bachlin(context)]

@@ -8,7 +8,7 @@ from gaitfw.freezing import PRESETS, VIEW_BLOCKS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from gaitfw.pipeline import Pipeline
+    from gaitfw.detector import Context
 
 # Time counts as frozen at log odds this much above those that raise the alarm. A doubtful freeze
 # is then reported early, and adds little to the time frozen.
@@ -23,11 +23,11 @@ class Episodes(Detector):
     `thresholds` has one value for each of PRESETS; the setting `fog_threshold` overrides them.
     """
 
-    def __init__(self, pipeline: "Pipeline", thresholds: "tuple | list") -> None:
-        self.pipeline = pipeline
-        threshold = pipeline.settings["fog_threshold"]
+    def __init__(self, context: "Context", thresholds: "tuple | list") -> None:
+        self.context = context
+        threshold = context.settings["fog_threshold"]
         if threshold is None:
-            threshold = thresholds[PRESETS.index(pipeline.settings["fog_preset"])]
+            threshold = thresholds[PRESETS.index(context.settings["fog_preset"])]
         self.threshold = threshold
         self.onset: int | None = None
         self._detected = 0
@@ -35,17 +35,17 @@ class Episodes(Detector):
     def begin(self, onset: int, now: int, confidence: int | None = None) -> None:
         self.onset = onset
         self._detected = now
-        self.busy = self.pipeline.frozen = True
+        self.busy = self.context.frozen = True
         self._emit((events.FOG_ONSET, onset, now), confidence)
 
     def finish(self, end: int, confidence: int | None = None) -> None:
         onset, self.onset = self.onset, None
-        self.busy = self.pipeline.frozen = False
+        self.busy = self.context.frozen = False
         self._emit((events.FOG, onset, end, self._detected), confidence)
 
     def _emit(self, event: tuple, confidence: int | None) -> None:
         reason = events.NOT_CALIBRATED if confidence is None else None
-        self.pipeline.emit(event + (confidence, reason))
+        self.context.emit(event + (confidence, reason))
 
 
 class Hindsight(Episodes):
@@ -54,8 +54,8 @@ class Hindsight(Episodes):
     The threshold is a score from 0 to 1, and an episode's confidence its highest score so far.
     """
 
-    def __init__(self, pipeline: "Pipeline", thresholds: "tuple | list") -> None:
-        super().__init__(pipeline, thresholds)
+    def __init__(self, context: "Context", thresholds: "tuple | list") -> None:
+        super().__init__(context, thresholds)
         threshold = min(max(self.threshold, 0.001), 0.999)
         self._alarm = log(threshold / (1 - threshold))
         self._earliest: int | None = None
@@ -91,7 +91,7 @@ class Hindsight(Episodes):
             self._earliest = self._settled_end
             self.finish(self._settled_end, self._percent())
         # Steps count again, and a cue can stop, without waiting for the end to be settled.
-        self.pipeline.frozen = alarmed
+        self.context.frozen = alarmed
 
     def close(self, end: int) -> None:
         if self.onset is not None:

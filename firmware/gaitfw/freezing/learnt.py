@@ -9,7 +9,7 @@ from gaitfw.settings import on_foot
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from gaitfw.pipeline import Pipeline
+    from gaitfw.detector import Context
     from gaitfw.signal.front_end import Signals
 
 
@@ -28,13 +28,13 @@ class Learnt(Hindsight):
     begins after 5 s of complete stillness is not seen. A pocket gets the belt's model.
     """
 
-    def __init__(self, pipeline: "Pipeline") -> None:
-        foot = on_foot(pipeline.settings)
+    def __init__(self, context: "Context") -> None:
+        foot = on_foot(context.settings)
         name = model_name(foot)
-        about, matrices = models.load(name, pipeline.models)
+        about, matrices = models.load(name, context.models)
         if about.get("kind") != name or about.get("features") != FEATURES_VERSION:
             raise ValueError(name + " model does not fit this firmware")
-        super().__init__(pipeline, about["thresholds"])
+        super().__init__(context, about["thresholds"])
         self._features = features_for(foot)
         self._network = Network(matrices)
         self._running = self._suspect = False

@@ -10,7 +10,7 @@ from gaitfw.signal.wavelet import WINDOW, packet_energies
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from gaitfw.pipeline import Pipeline
+    from gaitfw.detector import Context
     from gaitfw.signal.front_end import Signals
 
 # Standing: under 0.045 g rms in both bands together, as a sum of squared one-sided bins.
@@ -26,8 +26,8 @@ class Rule(Episodes):
     # The middle one is published; the others are half and twice that.
     THRESHOLDS: tuple = ()
 
-    def __init__(self, pipeline: "Pipeline") -> None:
-        super().__init__(pipeline, self.THRESHOLDS)
+    def __init__(self, context: "Context") -> None:
+        super().__init__(context, self.THRESHOLDS)
 
     def score(self, signals: "Signals") -> float:
         raise NotImplementedError

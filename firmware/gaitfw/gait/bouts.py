@@ -7,7 +7,7 @@ from gaitfw.detector import Detector
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from gaitfw.pipeline import Pipeline
+    from gaitfw.detector import Context
     from gaitfw.signal.front_end import Signals
 
 _BREAK = 3 * RATE_HZ
@@ -28,8 +28,8 @@ class Bouts(Detector):
     feet, so it is taken within each unbroken run of steps and then averaged.
     """
 
-    def __init__(self, pipeline: "Pipeline") -> None:
-        super().__init__(pipeline)
+    def __init__(self, context: "Context") -> None:
+        super().__init__(context)
         self._start = self._last = self._per_event = 0
         self._clear()
 
@@ -117,8 +117,8 @@ class Bouts(Detector):
             )
         self._clear()
         if event:
-            self.pipeline.emit(event)
+            self.context.emit(event)
 
 
-def build(pipeline: "Pipeline") -> list:
-    return [Bouts(pipeline)]
+def build(context: "Context") -> list:
+    return [Bouts(context)]

@@ -10,7 +10,7 @@ from gaitfw.detector import Detector
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from gaitfw.pipeline import Pipeline
+    from gaitfw.detector import Context
     from gaitfw.signal.front_end import Signals
 
 # The steps of a walk that are ignored as it gathers speed, and that come before any judgement.
@@ -37,8 +37,8 @@ class Festination(Detector):
     to its last, and reports its most changed stride.
     """
 
-    def __init__(self, pipeline: "Pipeline") -> None:
-        self.pipeline = pipeline
+    def __init__(self, context: "Context") -> None:
+        self.context = context
         self._last = self._steps = self._start = self._end = self._marked = 0
         self._previous = self._worst = (0, 0)
         self._usual_time = self._usual_mm = 0.0
@@ -58,7 +58,7 @@ class Festination(Detector):
             lasting = events.NO_HEIGHT, events.NOT_CALIBRATED, events.NO_GYRO, events.PLACEMENT
             if reason in lasting and not self._warned:
                 self._warned = True
-                self.pipeline.unavailable("festination", reason)
+                self.context.unavailable("festination", reason)
             return
         if steps == 1:
             # Whole strides, so that a limp is no change.
@@ -92,7 +92,7 @@ class Festination(Detector):
 
     def _end_drift(self) -> None:
         if self._marked >= _MARKED_STEPS:
-            self.pipeline.emit((events.FESTINATION, self._start, self._end) + self._worst)
+            self.context.emit((events.FESTINATION, self._start, self._end) + self._worst)
         self._start = self._marked = 0
         self._worst = 0, 0
 
@@ -105,5 +105,5 @@ class Festination(Detector):
         self._steps = 0
 
 
-def build(pipeline: "Pipeline") -> list:
-    return [Festination(pipeline)]
+def build(context: "Context") -> list:
+    return [Festination(context)]

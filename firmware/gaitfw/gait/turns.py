@@ -9,7 +9,7 @@ from gaitfw.gait.gyro_bias import GyroBias
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from gaitfw.pipeline import Pipeline
+    from gaitfw.detector import Context
     from gaitfw.signal.front_end import Signals
 
 # Angles are integers in hundredths of a degree: degrees a second, summed over samples.
@@ -28,10 +28,10 @@ _LATE = const(400)
 _LONGEST = const(3000)
 
 
-def build(pipeline: "Pipeline") -> list:
-    if pipeline.has_gyro:
-        return [Turns(pipeline)]
-    pipeline.unavailable("turn", events.NO_GYRO)
+def build(context: "Context") -> list:
+    if context.has_gyro:
+        return [Turns(context)]
+    context.unavailable("turn", events.NO_GYRO)
     return []
 
 
@@ -43,8 +43,8 @@ class Turns(Detector):
     A shoe pitches too far for a fixed vertical, so its stride detector supplies the rotation.
     """
 
-    def __init__(self, pipeline: "Pipeline") -> None:
-        super().__init__(pipeline)
+    def __init__(self, context: "Context") -> None:
+        super().__init__(context)
         self._bias = GyroBias()
         self._steps: list[int] = []
         self._ended: list[tuple] = []
@@ -52,10 +52,8 @@ class Turns(Detector):
         self._times: list[int] = []
         self._headings = [0]
         self._now = self._furthest = self._owed = 0
-        self._on_shoe = pipeline.settings["placement"] == "shoe"
-        for detector in pipeline.detectors:
-            if hasattr(detector, "on_turn"):
-                detector.on_turn = self._add
+        self._on_shoe = context.settings["placement"] == "shoe"
+        context.on_turn = self._add
 
     def process(self, signals: "Signals") -> None:
         now = signals.end
@@ -94,7 +92,7 @@ class Turns(Detector):
             if abs(turned) <= owed:
                 return
             times.append(start)
-        elif self.pipeline.frozen and not (steps and end - steps[-1] < _STEPPING):
+        elif self.context.frozen and not (steps and end - steps[-1] < _STEPPING):
             owed = 0
         angle, heading = headings[self._furthest], headings[-1] + turned
         times.append(end)
@@ -139,7 +137,7 @@ class Turns(Detector):
         ended, steps, times = self._ended, self._steps, self._times
         while ended and ended[0][2] <= known:
             turn = ended.pop(0)
-            self.pipeline.emit(turn + (sum(turn[1] <= step < turn[2] for step in steps),))
+            self.context.emit(turn + (sum(turn[1] <= step < turn[2] for step in steps),))
         oldest = ended[0][1] if ended else times[0] if times else self._now - _LATE
         while steps and steps[0] < oldest:
             steps.pop(0)

@@ -11,7 +11,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from gaitfw.pipeline import Pipeline
+    from gaitfw.detector import Context
     from gaitfw.signal.front_end import Signals
 
 _BASELINE_FORMAT = const(1)
@@ -51,13 +51,13 @@ class WalkTest(Detector):
 
     busy = wakeful = True
 
-    def __init__(self, pipeline: "Pipeline", signal: "Callable[[str], None]") -> None:
-        super().__init__(pipeline)
+    def __init__(self, context: "Context", signal: "Callable[[str], None]") -> None:
+        super().__init__(context)
         self.finished = False
         self.baseline: dict | None = None
         self._signal = signal
-        self._reference = pipeline.settings["walk_test_baseline"]
-        self._start = pipeline.signals.end
+        self._reference = context.settings["walk_test_baseline"]
+        self._start = context.signals.end
         self._warn_at = self._start + _GRACE
         self._walking = self._asked_to_refit = False
         self._stopped_at: int | None = None
@@ -67,7 +67,7 @@ class WalkTest(Detector):
 
     def stop(self) -> None:
         """The button. The result follows once the last steps have been reported."""
-        now = self.pipeline.signals.end
+        now = self.context.signals.end
         if not self._walking:
             self._finish(now, "cancelled")
         elif self._stopped_at is None:
@@ -78,7 +78,7 @@ class WalkTest(Detector):
         if self.finished:
             return
         now = signals.end
-        quiet = signals.motion_g < _QUIET_G and not (self._walking and self.pipeline.frozen)
+        quiet = signals.motion_g < _QUIET_G and not (self._walking and self.context.frozen)
         self._quiet = self._quiet + 1 if quiet else 0
         if not self._walking:
             self._stand(signals)
@@ -98,7 +98,7 @@ class WalkTest(Detector):
             # The two codes are also the number of steps that each event stands for.
             self._steps += [time] * code
             # Steps can be gentler than a tremor.
-            self._quiet = min(self._quiet, (self.pipeline.signals.end - time) // BLOCK)
+            self._quiet = min(self._quiet, (self.context.signals.end - time) // BLOCK)
         elif code == events.TURN and event[2] > self._start and abs(self._angle) < _U_TURN_DEG:
             between = self._count(self._turn_end, time)
             if self._angle * event[3] <= 0 or between > _STEPS_BETWEEN_PARTS:
@@ -145,7 +145,7 @@ class WalkTest(Detector):
     def _is_back(self) -> bool:
         """Whether the wearer has taken nearly all the steps to be expected."""
         expected = (self._reference or {}).get("total_steps") or 0
-        if self.pipeline.has_gyro:
+        if self.context.has_gyro:
             expected = self._count(self._start, self._turn_end)
             expected += self._count(self._start, self._turn_start)
         return self._outcome() == "complete" and len(self._steps) >= 0.95 * expected - _STEP_ERROR
@@ -154,7 +154,7 @@ class WalkTest(Detector):
         steps = self._steps
         if len(steps) < _FEWEST_STEPS:
             return "too_few_steps"
-        if self.pipeline.has_gyro:
+        if self.context.has_gyro:
             if abs(self._angle) < _U_TURN_DEG:
                 return "no_turn"
             back = self._count(self._turn_end, steps[-1] + 1)
@@ -175,7 +175,7 @@ class WalkTest(Detector):
             time, steps = max(1, end - self._start), len(self._steps)
             turn: tuple = None, None
             reason = events.NO_GYRO
-            if self.pipeline.has_gyro:
+            if self.context.has_gyro:
                 first, last = self._turn_start, self._turn_end
                 turn, reason = (last - first, self._count(first, last)), None
             values = (time, steps) + turn + (round(_COURSE_MM * RATE_HZ / time),)
@@ -184,7 +184,7 @@ class WalkTest(Detector):
                 reason = events.NOT_CALIBRATED
         self.finished, self.busy = True, False
         event = events.WALK_TEST, self._start, end, outcome
-        self.pipeline.emit(event + values + (comparison, reason))
+        self.context.emit(event + values + (comparison, reason))
         self._signal(comparison or "failed")
 
     def _compare(

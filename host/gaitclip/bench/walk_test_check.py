@@ -34,7 +34,7 @@ from gaitfw.pipeline import Pipeline
 from gaitfw.settings import complete
 found = []
 pipeline = Pipeline(complete(settings), gyro, found.append)
-test = WalkTest(pipeline, lambda name: None)
+test = WalkTest(pipeline.context, lambda name: None)
 pipeline.detectors.append(test)
 def process(acc, gyro):
     if pipeline.signals.end + len(acc[0]) > press:

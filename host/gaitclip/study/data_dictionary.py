@@ -117,6 +117,11 @@ _FIELD_MEANINGS = {
     "length_drop_pct": "Fall in step length over the episode.",
     "detected_utc": "The newest sample that the device had when it decided.",
     "confidence": "The freezing detector's confidence, from 0 to 1.",
+    "frozen_s": "Estimated frozen time in the episode. Missing if the method gives no estimate.",
+    "impact_g": "Size of the fall's impact.",
+    "down_s": "How long the wearer stayed down after the impact.",
+    **{f"offset_{axis}_g": f"Accelerometer offset on its {axis} axis." for axis in "xyz"},
+    **{f"gain_{axis}": f"Accelerometer gain on its {axis} axis." for axis in "xyz"},
     "tempo_bpm": "Tempo of the cue.",
     "output": "buzzer or vibration.",
     "stopped_by": "What ended the cue.",
@@ -135,7 +140,7 @@ _FIELD_MEANINGS = {
     "from_unix_s": "Start of the lost stretch, since 1970 UTC.",
     "to_unix_s": "End of the lost stretch, since 1970 UTC.",
     "revision": "The settings revision that took effect.",
-    "detail": "What went wrong in the firmware.",
+    "detail": "What went wrong in the firmware, or more about a quality warning.",
 }
 
 _UNITS = {
@@ -146,6 +151,7 @@ _UNITS = {
     "_h": "h",
     "_deg": "degrees",
     "_v": "V",
+    "_g": "g",
     "_spm": "steps/min",
     "_bpm": "beats/min",
     "_pct": "%",

@@ -8,7 +8,7 @@ from support.foot import ASKEW, LEVEL, UPSIDE_DOWN, Foot, detect, only
 START = """
 from gaitfw.gait.walk_test import WalkTest
 heard = []
-test = WalkTest(pipeline, heard.append)
+test = WalkTest(pipeline.context, heard.append)
 pipeline.detectors.append(test)
 """
 

@@ -5,8 +5,8 @@ docs/methods/belt.md gives each method's source and our departures from it.
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from gaitfw.detector import Context
     from gaitfw.gait.belt.paper_lengths import PaperLength
-    from gaitfw.pipeline import Pipeline
 
 STEP_METHODS: tuple = ("default", "lan", "sws", "cetpd", "swat")
 LENGTH_METHODS: tuple = (
@@ -36,19 +36,19 @@ LENGTH_TERMS = {
 }
 
 
-def build(pipeline: "Pipeline") -> list:
-    if pipeline.settings["length_method"] == "default":
+def build(context: "Context") -> list:
+    if context.settings["length_method"] == "default":
         from gaitfw.gait.belt.length import Length
 
-        length: Length | PaperLength = Length(pipeline)
+        length: Length | PaperLength = Length(context)
     else:
         from gaitfw.gait.belt import paper_lengths
 
-        length = paper_lengths.build(pipeline)
-    if pipeline.settings["step_method"] == "default":
+        length = paper_lengths.build(context)
+    if context.settings["step_method"] == "default":
         from gaitfw.gait.belt.rhythm import Rhythm
 
-        return [Rhythm(pipeline, length)]
+        return [Rhythm(context, length)]
     from gaitfw.gait.belt import paper_steps
 
-    return [paper_steps.build(pipeline, length)]
+    return [paper_steps.build(context, length)]

@@ -10,8 +10,8 @@ from gaitfw.gait.belt import LENGTH_TERMS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from gaitfw.detector import Context
     from gaitfw.gait.belt.steps import Steps
-    from gaitfw.pipeline import Pipeline
     from gaitfw.signal.front_end import Signals
 
 
@@ -34,9 +34,9 @@ class Length:
     With no body measure and no calibration it assumes 170 cm, and marks each length NO_HEIGHT.
     """
 
-    def __init__(self, pipeline: "Pipeline") -> None:
-        settings = pipeline.settings
-        self.emit = pipeline.emit
+    def __init__(self, context: "Context") -> None:
+        settings = context.settings
+        self.emit = context.emit
         self._on_belt = settings["placement"] == "belt"
         given = settings["length_constants"] or {}
         self._terms = terms = {
@@ -87,7 +87,7 @@ class Length:
         rise = min(rise, 0.7)
         power = rise * (terms["rise_power"] - terms["rise_bend"] * rise)
         if self._on_belt:
-            signals = steps.pipeline.signals
+            signals = steps.context.signals
             # `steps` is one block of padding ahead when a run ends.
             end = signals.index + BLOCK
             first = min(64 - count, first + (steps.end - end) // 4)

@@ -16,8 +16,8 @@ from gaitfw.signal.lowpass import LOW_PASS_8_HZ_DELAY, Filter
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from gaitfw.detector import Context
     from gaitfw.gait.belt.steps import Steps
-    from gaitfw.pipeline import Pipeline
     from gaitfw.signal.front_end import Signals
 
 _GRAVITY = 9.80665
@@ -40,9 +40,9 @@ class PaperLength:
     delay = LOW_PASS_8_HZ_DELAY
     needs_leg = True
 
-    def __init__(self, pipeline: "Pipeline") -> None:
-        self.pipeline = pipeline
-        settings = pipeline.settings
+    def __init__(self, context: "Context") -> None:
+        self.context = context
+        settings = context.settings
         self.method = settings["length_method"]
         given = settings["length_constants"] or {}
         self.constants = {
@@ -74,7 +74,7 @@ class PaperLength:
         self.history.push(self.signal(signals))
 
     def index_of(self, time: int) -> int:
-        return min(_KEPT - 1, time + self.delay + _KEPT - BLOCK - self.pipeline.signals.index)
+        return min(_KEPT - 1, time + self.delay + _KEPT - BLOCK - self.context.signals.index)
 
     def measure(self, steps: "Steps", time: int, interval: int) -> tuple:
         stop = self.index_of(time)
@@ -114,7 +114,7 @@ class PaperLength:
         raise KeyError(name)
 
     def emit(self, event: tuple) -> None:
-        self.pipeline.emit(event)
+        self.context.emit(event)
 
     def close(self) -> None:
         self.history.values[:] = 0
@@ -168,8 +168,8 @@ class Lan(PaperLength):
     The `lan_no_filter`, `lan_no_zupt` and `lan_neither` methods are the paper's ablation.
     """
 
-    def __init__(self, pipeline: "Pipeline") -> None:
-        super().__init__(pipeline)
+    def __init__(self, context: "Context") -> None:
+        super().__init__(context)
         self._filters = [Filter() for _ in range(3)]
         self._filtered = self.method in ("lan", "lan_no_zupt")
         self._resets = self.method in ("lan", "lan_no_filter")
@@ -230,7 +230,7 @@ class Lan(PaperLength):
             length = (length + 1) // 2
         self._held = ()
         self._first = last
-        self.pipeline.emit((code, time, length, reason))
+        self.context.emit((code, time, length, reason))
 
     def close(self) -> None:
         if self._held:
@@ -245,12 +245,12 @@ def _travel_m(acceleration: np.ndarray) -> float:
     return abs(np.sum(_integral(acceleration - np.mean(acceleration)))) / RATE_HZ
 
 
-def build(pipeline: "Pipeline") -> PaperLength:
-    method = pipeline.settings["length_method"]
+def build(context: "Context") -> PaperLength:
+    method = context.settings["length_method"]
     if method.startswith("lan"):
-        return Lan(pipeline)
+        return Lan(context)
     if method in ("weinberg", "sayeed_a2"):
-        return Weinberg(pipeline)
+        return Weinberg(context)
     if method in ("shin", "sayeed_a3"):
-        return Shin(pipeline)
-    return Pendulum(pipeline)
+        return Shin(context)
+    return Pendulum(context)

@@ -13,9 +13,9 @@ from gaitfw.signal.lowpass import LOW_PASS_8_HZ_DELAY, Filter
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from gaitfw.detector import Context
     from gaitfw.gait.belt.length import Length
     from gaitfw.gait.belt.paper_lengths import PaperLength
-    from gaitfw.pipeline import Pipeline
     from gaitfw.signal.front_end import Signals
 
 _SMALLEST_G = 0.05
@@ -45,8 +45,8 @@ class _PeakSteps(Steps):
     delay = 0
     shortest = 20
 
-    def __init__(self, pipeline: "Pipeline", length: "Length | PaperLength") -> None:
-        super().__init__(pipeline, length)
+    def __init__(self, context: "Context", length: "Length | PaperLength") -> None:
+        super().__init__(context, length)
         self._history = History(3 * BLOCK)
         self.values = self._history.values
 
@@ -80,7 +80,7 @@ class _PeakSteps(Steps):
             if index is not None:
                 time = self.end - 3 * BLOCK + index - self.delay
                 earliest = max(self.start or 0, self.last + self.shortest)
-                if earliest <= time < self.pipeline.signals.end:
+                if earliest <= time < self.context.signals.end:
                     self.length.emit(self.measure(time))
 
 
@@ -146,7 +146,7 @@ class Swat(_PeakSteps):
         size = self.values[peak]
         if size < _SMALLEST_G or size < np.max(self.values[peak - 10 : peak + 11]):
             return None
-        near_foot = self.pipeline.settings["side"] and size > self._peak_g
+        near_foot = self.context.settings["side"] and size > self._peak_g
         self._peak_g = size
         if near_foot:
             below = np.nonzero(self.values[peak : peak + 40] < 0)[0]
@@ -192,6 +192,6 @@ class Cetpd(_PeakSteps):
         return None
 
 
-def build(pipeline: "Pipeline", length: "Length | PaperLength") -> Steps:
+def build(context: "Context", length: "Length | PaperLength") -> Steps:
     methods = {"lan": Lan, "sws": Sws, "cetpd": Cetpd, "swat": Swat}
-    return methods[pipeline.settings["step_method"]](pipeline, length)
+    return methods[context.settings["step_method"]](context, length)

@@ -12,9 +12,9 @@ from gaitfw.signal.history import History
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from gaitfw.detector import Context
     from gaitfw.gait.belt.length import Length
     from gaitfw.gait.belt.paper_lengths import PaperLength
-    from gaitfw.pipeline import Pipeline
     from gaitfw.signal.front_end import Signals
 
 # The heel strikes this long before the beat peaks.
@@ -40,9 +40,9 @@ def _bell(width: int) -> np.ndarray:
 
 
 class Rhythm(Steps):
-    def __init__(self, pipeline: "Pipeline", length: "Length | PaperLength") -> None:
-        super().__init__(pipeline, length)
-        self._in_pocket = pipeline.settings["placement"] == "pocket"
+    def __init__(self, context: "Context", length: "Length | PaperLength") -> None:
+        super().__init__(context, length)
+        self._in_pocket = context.settings["placement"] == "pocket"
         # The smallest peak that is looked at. A thigh moves much more than a waist.
         self._weak_g = 0.036 if self._in_pocket else 0.014
         # A band-pass of one block: it keeps 1 to 3 Hz, and under 4 % of 4 to 6 Hz. Its gain
@@ -116,8 +116,8 @@ class Rhythm(Steps):
             if (
                 self._run >= _WALK
                 and self._size > max(5 * self._weak_g, self._before / 2)
-                and not self.pipeline.frozen
-                and self.last + self.period < self.pipeline.signals.end
+                and not self.context.frozen
+                and self.last + self.period < self.context.signals.end
             ):
                 self.length.emit(self.measure(self.last + self.period))
             self._size = 0
@@ -129,7 +129,7 @@ class Rhythm(Steps):
             self._quick > 1
             or self._sway < 0.04
             or 3 * size < spread
-            or not max(self.start or 0, self.last + 10) <= time < self.pipeline.signals.end
+            or not max(self.start or 0, self.last + 10) <= time < self.context.signals.end
         ):
             return
         if self._peak_g:
@@ -164,7 +164,7 @@ class Rhythm(Steps):
         self._interval = interval
         # Trembling legs give peaks that are quick, off the beat and lost in faster movement.
         # A reported freeze only raises the bar, since the report may be false.
-        frozen = self.pipeline.frozen
+        frozen = self.context.frozen
         clear, on_beat, doubt = (0.8, 0.12, 4) if frozen else (0.65, 0.15, 2)
         if (
             size < min(0.15, clear * self._spread)
@@ -175,7 +175,7 @@ class Rhythm(Steps):
             if not run:
                 held.clear()
         elif size > (2 if offbeat < 0.1 else 3.4) * self._weak_g:
-            up = np.array(self.pipeline.signals.up)
+            up = np.array(self.context.signals.up)
             if 0 < run < _WALK:
                 # Sitting down or rolling over also gives a few peaks, but tilts the clip.
                 if np.dot(up, self._up) < 0.99:

@@ -8,9 +8,9 @@ from gaitfw.signal.history import History
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from gaitfw.detector import Context
     from gaitfw.gait.belt.length import Length
     from gaitfw.gait.belt.paper_lengths import PaperLength
-    from gaitfw.pipeline import Pipeline
     from gaitfw.signal.front_end import Signals
 
 # A contact later than this many samples after the last has no previous step.
@@ -26,8 +26,8 @@ class Steps(Detector):
     period: the wearer's recent step time in samples.
     """
 
-    def __init__(self, pipeline: "Pipeline", length: "Length | PaperLength") -> None:
-        self.pipeline = pipeline
+    def __init__(self, context: "Context", length: "Length | PaperLength") -> None:
+        self.context = context
         self.length = length
         self.bounce = History(64)
         self.start: int | None = None

@@ -2,17 +2,17 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from gaitfw.pipeline import Pipeline
+    from gaitfw.detector import Context
 
 STEP_METHODS: tuple = ("default", "fan")
 LENGTH_METHODS: tuple = ("default", "inertial", "impulse", "fan")
 
 
-def build(pipeline: "Pipeline") -> list:
-    if pipeline.settings["step_method"] == "fan":
+def build(context: "Context") -> list:
+    if context.settings["step_method"] == "fan":
         from gaitfw.gait.shoe.fan import FanPeaks
 
-        return [FanPeaks(pipeline)]
+        return [FanPeaks(context)]
     from gaitfw.gait.shoe.strides import Strides
 
-    return [Strides(pipeline)]
+    return [Strides(context)]

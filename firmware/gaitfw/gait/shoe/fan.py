@@ -7,7 +7,7 @@ from gaitfw.gait.shoe.strides import Strides
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from gaitfw.pipeline import Pipeline
+    from gaitfw.detector import Context
     from gaitfw.signal.front_end import Signals
 
 # The paper compares a sample with those 1 and 5 away.
@@ -33,8 +33,8 @@ class FanPeaks(Strides):
     rest-to-rest detector still runs, for turns and for lengths. The delay is up to 1.9 s.
     """
 
-    def __init__(self, pipeline: "Pipeline") -> None:
-        super().__init__(pipeline)
+    def __init__(self, context: "Context") -> None:
+        super().__init__(context)
         self._forget()
 
     def _forget(self) -> None:

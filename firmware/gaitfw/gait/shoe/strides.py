@@ -13,9 +13,7 @@ from gaitfw.gait.shoe.movements import COUNTS_PER_G, Movements
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from gaitfw.pipeline import Pipeline
+    from gaitfw.detector import Context
     from gaitfw.signal.front_end import Signals
 
 # A stride takes the foot somewhere, lifts it as in marching, or turns it as on the spot.
@@ -48,20 +46,18 @@ class Strides(Detector):
     """Emits a STRIDE at the heel strike of each movement that is a stride, 0.3 to 1.3 s later.
 
     Heel strike is the sharpest change of acceleration after mid-swing. A shoe with a gyro is
-    tracked from rest to rest, and `on_turn(start, end, centidegrees)` hears of each movement.
+    tracked from rest to rest, and `context.on_turn` hears of each movement, in centidegrees.
     A shank rolls over the foot instead of resting, so on an ankle the gyro is not used and no
     length is given. Running, which has no rest, gives no strides.
     """
 
-    on_turn: "Callable | None" = None
-
-    def __init__(self, pipeline: "Pipeline") -> None:
-        super().__init__(pipeline)
-        settings = pipeline.settings
+    def __init__(self, context: "Context") -> None:
+        super().__init__(context)
+        settings = context.settings
         self._on_shoe = settings["placement"] == "shoe"
         self._method = settings["length_method"]
         self._scale = (settings["length_constants"] or {}).get("scale") or 1
-        self._tracked = self._on_shoe and pipeline.has_gyro
+        self._tracked = self._on_shoe and context.has_gyro
         if self._tracked:
             from gaitfw.gait.shoe.inertial import track
 
@@ -89,9 +85,9 @@ class Strides(Detector):
         if gyro is not None:
             length_m, path_m, lift_m, yaw, swing = self._track(acc, gyro, shock)
             turn_deg = degrees(yaw[-1])
-            if self.on_turn:
+            if self.context.on_turn:
                 first, last = _turning_span(start, yaw)
-                self.on_turn(first, last, round(100 * turn_deg))
+                self.context.on_turn(first, last, round(100 * turn_deg))
             travelled = length_m > max(_SHORTEST_M, _DIRECTNESS * path_m)
             if travelled or lift_m > _LIFT_M or abs(turn_deg) > _TURN_DEG:
                 found = length_m, swing
@@ -128,4 +124,4 @@ class Strides(Detector):
         elif not (reason or 0 < length_m < _LONGEST_M):
             reason = events.IMPLAUSIBLE
         length_mm = None if reason else max(1, round(1000 * self._scale * length_m))
-        self.pipeline.emit((events.STRIDE, strike, length_mm, reason))
+        self.context.emit((events.STRIDE, strike, length_mm, reason))

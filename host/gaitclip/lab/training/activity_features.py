@@ -28,7 +28,7 @@ def keep(features):
     rows.append([detector.at] + list(features))
     return "any"
 
-detector = Features(pipeline, keep)
+detector = Features(pipeline.context, keep)
 others = [other for other in pipeline.detectors if needs_steps and not other.wakeful]
 pipeline.detectors = others + [detector]
 process = pipeline.process
