@@ -64,7 +64,11 @@ class _Alias(Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         # An import gives whatever is then in sys.modules, so both names are one module.
-        sys.modules[module.__name__] = importlib.import_module(self._real.name)
+        old, new = module.__name__, self._real.name
+        sys.modules[old] = importlib.import_module(new)
+        # Importing these again would replace a function that the package exports under their name.
+        for name in [name for name in sys.modules if name.startswith(new + ".")]:
+            sys.modules[old + name.removeprefix(new)] = sys.modules[name]
 
     def get_code(self, _name: str) -> CodeType:
         """What `python -m` runs."""
