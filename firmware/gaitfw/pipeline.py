@@ -34,13 +34,14 @@ class Pipeline:
         sink: "Callable[[tuple], None]",
         models: str | None = None,
         start: int = 0,
+        calibration: "list | tuple | None" = None,
     ) -> None:
         self.settings = settings
         self.has_gyro = self.wants_gyro = has_gyro and settings["use_gyro"]
         self.models = models
         self.signals = Signals(start)
         self.context = context = Context(settings, self.has_gyro, self.signals, self.emit, models)
-        self.resting = False
+        self.resting = self.stuck = False
         self._sink = sink
         self.detectors: list[Detector] = []
         if on_foot(settings):
