@@ -21,6 +21,8 @@ def complete(settings: dict) -> dict:
         "fog_method": "default",
         "fog_preset": "balanced",
         "fog_threshold": None,
+        # The generation of freezing models that it was set for. Release 0.1.0 stored none.
+        "fog_threshold_for": 1 if "format" in settings and settings.get("fog_threshold") else 2,
         "cue": "off",
         "cue_tempo_bpm": None,
         "cue_limit_s": 30,
