@@ -1,6 +1,7 @@
 """Run the firmware over a folder of labelled recordings, and print every measure that the labels
-support: by method, by data set and by person. The folder needs an index.csv with the columns
-file, person and placement. Exit status 1 means that some recordings could not be used."""
+support: by person, task, data set and method, and overall.
+The folder needs an index.csv with the columns file, person and placement.
+Exit status 1 means that some recordings could not be used."""
 
 import argparse
 import json
@@ -16,6 +17,7 @@ from gaitclip.cli import names
 from gaitclip.errors import GaitclipError
 from gaitclip.lab.corpus import CACHE_VARIABLE, HEALTHY_DATASETS, read_corpus
 from gaitclip.lab.evaluation.methods import COMPARABLE, list_methods
+from gaitclip.lab.evaluation.overall import overall_tables
 from gaitclip.lab.evaluation.runs import Plan, core_count, run_plan
 from gaitclip.lab.evaluation.summary import summarise
 from gaitclip.lab.model_folder import read_models, trained_on
@@ -24,6 +26,7 @@ from gaitclip.study.settings import parse_assignments
 
 _VIEWS = {
     "person": ("person", "placement", "method"),
+    "task": ("dataset", "task", "placement", "method"),
     "dataset": ("dataset", "placement", "method"),
     "method": ("placement", "method"),
 }
@@ -56,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=names,
         default=HEALTHY_DATASETS,
         metavar="A,B",
-        help=f"data sets to take as no_fog throughout (default: {','.join(HEALTHY_DATASETS)})",
+        help="data sets to take as no_fog throughout, if their labels do not say so",
     )
     add("--no-gyro", action="store_true", help="use the accelerometer alone")
     add(
@@ -65,7 +68,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SEED",
         help="score under a fixed random rotation, and report the change in steps and distance",
     )
-    add("--by", action="append", choices=_VIEWS, help="print only this grouping (default: all)")
+    add(
+        "--by",
+        action="append",
+        choices=[*_VIEWS, "overall"],
+        help="print only this grouping (default: all)",
+    )
     add(
         "--json",
         nargs="?",
@@ -112,25 +120,28 @@ def run(args: argparse.Namespace) -> int:
     if args.json == "-":
         print(json.dumps(summary, indent=1))
     else:
-        _print_tables(summary, args.by or list(_VIEWS))
+        _print_tables(summary, args.by or [*_VIEWS, "overall"], args.models)
         if args.json:
             Path(args.json).write_text(json.dumps(summary, indent=1) + "\n", "utf-8")
     _print_problems(summary, len(entries))
     return 0 if not summary["failures"] else 1 if summary["by_method"] else 2
 
 
-def _print_tables(summary: dict[str, Any], views: list[str]) -> None:
+def _print_tables(summary: dict[str, Any], views: list[str], models: Path | None) -> None:
     printed = [
         table
         for view in views
+        if view in _VIEWS
         for table in tables(summary[f"by_{view}"], _VIEWS[view], f"by {view}")
     ]
-    print("\n\n".join(printed) or "No labels to score.")
     if any(table.count("training set") for table in printed):
-        print(
-            "\nRows marked 'training set' include people that a model was fitted to (or the model "
+        printed.append(
+            "Rows marked 'training set' include people that a model was fitted to (or the model "
             "has no card),\nso they flatter it. Its card has the cross-validated figures."
         )
+    if "overall" in views:
+        printed += overall_tables(summary, models)
+    print("\n\n".join(printed) or "No labels to score.")
 
 
 def _print_problems(summary: dict[str, Any], total: int) -> None:

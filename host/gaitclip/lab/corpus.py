@@ -17,10 +17,10 @@ from gaitclip.study.settings import Settings, checked
 from gaitclip.text.tables import Row, read_table
 
 CACHE_VARIABLE = "GAITCLIP_RECORDING_CACHE"
-# Public sets of healthy people. Some copies lack the `no_fog` label that would say so.
-HEALTHY_DATASETS = ("hapt", "voisard")
+# The default of `--healthy`: a recording says for itself, by a `no_fog` label, that nobody froze.
+HEALTHY_DATASETS: tuple[str, ...] = ()
 
-_CACHE_FORMAT = 1
+_CACHE_FORMAT = 2
 _COLUMNS = {
     "file": ("filename", "path", "recording"),
     "dataset": (),
@@ -31,6 +31,7 @@ _COLUMNS = {
     "height_cm": ("height",),
     "sensor_height_cm": ("sensor_height",),
     "medication": (),
+    "task": (),
 }
 
 
@@ -48,6 +49,7 @@ class Entry:
     height_cm: float | None = None
     sensor_height_cm: float | None = None
     medication: str | None = None
+    task: str | None = None
 
     def settings(self) -> Settings:
         """What the index says about the wearer, as device settings."""
@@ -124,6 +126,7 @@ def _entry(row: Row) -> Entry:
         height_cm=row.number("height_cm"),
         sensor_height_cm=row.number("sensor_height_cm"),
         medication=row.text("medication").lower() or None,
+        task=row.text("task") or None,
     )
     try:
         checked(entry.settings())

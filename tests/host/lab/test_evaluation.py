@@ -8,6 +8,7 @@ from gaitclip.device.recording import Label, Recording, Segment
 from gaitclip.errors import GaitclipError
 from gaitclip.lab.corpus import Entry
 from gaitclip.lab.evaluation.methods import Method, list_methods
+from gaitclip.lab.evaluation.overall import overall_tables
 from gaitclip.lab.evaluation.runs import Outcome, Plan, random_rotation, rotated
 from gaitclip.lab.evaluation.summary import summarise
 from gaitclip.lab.model_folder import read_models, trained_on
@@ -101,3 +102,27 @@ def test_a_folders_models_and_cards_stand_in_for_the_shipped_ones(tmp_path):
     assert trained_on(tmp_path)["activity_belt"] is None
     (tmp_path / "activity_belt.card.json").write_text('{"trained_on": ["P1"]}')
     assert trained_on(tmp_path)["activity_belt"] == {"P1"}
+
+
+def test_overall_table_pools_pocket_with_belt_and_sets_trained_people_apart(tmp_path):
+    def outcome(dataset, person, placement, alarms):
+        events = [{"type": "fog", "t_s": at, "end_s": at + 1} for at in range(alarms)]
+        tally = score([Label("no_fog", 0, 3600)], events)
+        return Outcome(
+            Entry(None, person, dataset, person, placement, task="bus"), {"m": tally}, []
+        )
+
+    outcomes = [outcome("lab", "A", "belt", 1), outcome("town", "B", "pocket", 5)]
+    outcomes.append(outcome("lab", "C", "ankle", 7))
+    summary = summarise(Plan([Method("m", {})]), outcomes, {"freezing_belt": {"A"}})
+    assert [row["task"] for row in summary["by_task"]] == ["bus"] * 3
+    (tmp_path / "freezing_belt.model").touch()
+    card = {"cross_validated": {"presets": {"balanced": {"false_alarms_per_h": 9}}}}
+    (tmp_path / "freezing_belt.card.json").write_text(json.dumps(card))
+    (table,) = overall_tables(summary, tmp_path)
+    assert [" ".join(line.split()) for line in table.splitlines()[1:5]] == [
+        "belt belt belt foot",
+        "trained unseen card unseen",
+        "False alarms an hour, pooled 3.00 5.00 9.00 7.00",
+        "The same, worst set town 5.00 town 5.00 - lab 7.00",
+    ]

@@ -1,4 +1,4 @@
-"""Each expected figure is worked out from the definitions in docs/replay.md."""
+"""Each expected figure is worked out from the definitions in docs/evaluation.md."""
 
 import pytest
 from pytest import approx
@@ -119,3 +119,39 @@ def test_activity_and_false_steps_use_labelled_time_only():
     found = figures(labels, events)
     assert (found["activity_accuracy"], found["walking_recall"]) == approx((0.75, 0.75))
     assert found["false_steps_per_min"] == 2
+
+
+def test_time_frozen_is_built_from_frozen_s_and_sensitivity_from_the_whole_episode():
+    events = [fog(10, 30) | {"frozen_s": 12}, fog(50, 55), fog(90, 110) | {"frozen_s": 8}]
+    found = figures([("fog_scored", 0, 100), ("fog", 10, 30)], events)
+    assert (found["fog_reported_pct"], found["fog_bias_pct"]) == approx((12 + 5 + 4, 1))
+    assert found["fog_sensitivity"] == 1
+
+
+def test_false_cues_have_a_figure_only_with_the_cue_on():
+    labels, events = [Label("no_fog", 0, 1800)], [{"type": "cue", "t_s": 5, "end_s": 9}]
+    assert measures([("P1", score(labels, events, cued=True))])["fog_false_cues_per_h"] == 2
+    assert measures([("P1", score(labels, []))])["fog_false_cues_per_h"] is None
+
+
+def test_false_steps_are_counted_in_no_steps_time_and_a_stride_is_two():
+    events = [step(5, kind="stride"), step(40, kind="stride")]
+    found = figures([("no_steps", 0, 30), ("sitting", 30, 300)], events)
+    assert found["false_steps_per_min"] == 4
+
+
+def test_a_foot_movement_is_found_by_exactly_one_stride():
+    labels = [("foot_move", at, at + 1) for at in (0, 2, 4, 6)]
+    found = figures(labels, [step(at, kind="stride") for at in (1.25, 2.2, 2.9, 5.3, 6.8)])
+    assert found["foot_moves_found"] == 0.5
+
+
+def test_falls_match_within_two_seconds_and_other_clips_should_be_quiet():
+    labels = [("falls_scored", at, at + 20) for at in range(0, 150, 30)]
+    labels += [("fall", 10, 10), ("fall", 40, 40)]
+    events = [{"type": "fall", "t_s": at} for at in (12, 42.1, 65, 66)]
+    found = figures(labels, events)
+    assert (found["fall_sensitivity"], found["fall_specificity"]) == approx((1 / 2, 2 / 3))
+    assert found["activity_accuracy"] is None
+    unavailable = [{"type": "unavailable", "t_s": 0, "measure": "fall"}]
+    assert figures(labels, unavailable)["fall_specificity"] is None

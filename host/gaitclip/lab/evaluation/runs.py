@@ -100,7 +100,12 @@ class _Worker:
                 warnings.append("Warning: no labels, so nothing to score")
             for method in self._plan.methods:
                 if method.suits(entry.placement):
-                    tallies[method.name] = self._score(recording, method.settings(entry))
+                    settings = method.settings(entry)
+                    healthy = any(label.label == "no_fog" for label in recording.labels)
+                    if healthy and "cue" not in method.changes:
+                        # The same pass then counts false cues.
+                        settings["cue"] = "buzzer"
+                    tallies[method.name] = self._score(recording, settings)
         except (GaitclipError, OSError) as error:
             # The board may be what failed, so the next recording gets a new one.
             self.close()
@@ -114,13 +119,14 @@ class _Worker:
     def _score(self, recording: Recording, settings: dict) -> Tally:
         self._board = self._board or self._stack.enter_context(Replayer())
         events = self._board.run(recording, settings, self._plan.models)
+        cued = settings["cue"] != "off"
         if self._plan.rotation_seed is None:
-            return score(recording.labels, events)
+            return score(recording.labels, events, cued)
         steps, distance_m = _totals(events)
         turned = rotated(recording, random_rotation(self._plan.rotation_seed))
         events = self._board.run(turned, settings, self._plan.models)
         turned_steps, turned_m = _totals(events)
-        tally = score(recording.labels, events)
+        tally = score(recording.labels, events, cued)
         tally.add(
             unrotated_steps=steps,
             unrotated_m=distance_m,

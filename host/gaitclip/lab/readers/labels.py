@@ -12,7 +12,8 @@ from gaitclip.text.tables import Row, read_table
 ACTIVITIES = ("walking", "standing", "sitting", "lying", "not_worn")
 KNOWN_LABELS = (
     *("fog_scored", "fog", "no_fog", "steps_scored", "contact", "stride", "step_count"),
-    *("turns_scored", "turn", *ACTIVITIES),
+    *("turns_scored", "turn", "no_steps", "falls_scored", "fall", "foot_move", "note", "beep"),
+    *ACTIVITIES,
 )
 
 _COLUMNS = {
@@ -21,7 +22,7 @@ _COLUMNS = {
     "end_s": ("end", "stop", "stop_s", "end_time", "end_time_s", "end_sec"),
     "value": (),
 }
-_SCORED_WITHIN = {"fog": "fog_scored", "contact": "steps_scored"}
+_SCORED_WITHIN = {"fog": "fog_scored", "contact": "steps_scored", "fall": "falls_scored"}
 _CLOCK_TIME = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)")
 _SLACK_S = 0.05
 _FAR_S = 86400
@@ -65,7 +66,7 @@ def read_labels(
 def _label(row: Row) -> Label:
     name = re.sub(r"[\s-]+", "_", plain(row.text("label")).rstrip("."))
     start_s, end_s, value = _seconds(row, "start_s"), _seconds(row, "end_s"), row.number("value")
-    if end_s is None and name == "contact":
+    if end_s is None and name in ("contact", "fall", "note", "beep"):
         end_s = start_s
     if not name or start_s is None or end_s is None:
         raise row.error("a label needs a name, a start_s and an end_s.")

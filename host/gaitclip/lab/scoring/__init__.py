@@ -1,4 +1,4 @@
-"""Compares the firmware's events with labels. docs/replay.md defines each measure.
+"""Compares the firmware's events with labels. docs/evaluation.md defines each measure.
 
 `score(labels, events)` counts one recording. `measures(pairs)` turns (person, tally) pairs, any
 number for each person, into figures. A figure that the labels cannot give is None.

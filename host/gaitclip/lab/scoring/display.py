@@ -15,7 +15,9 @@ _FAMILIES = {
         ("fog_icc", "ICC", ".3f"),
         ("fog_labelled_pct", "labelled %", ".1f"),
         ("fog_reported_pct", "reported %", ".1f"),
+        ("fog_bias_pct", "bias", "+.1f"),
         ("fog_false_alarms_per_h", "false/h", ".1f"),
+        ("fog_false_cues_per_h", "false cues/h", ".1f"),
     ),
     "steps": (
         ("contacts", "contacts", "d"),
@@ -25,6 +27,7 @@ _FAMILIES = {
         ("contact_timing_ms", "timing ms", ".0f"),
         ("step_count_error_pct", "count error %", ".1f"),
         ("false_steps_per_min", "false/min", ".2f"),
+        ("foot_moves_found", "foot moves", ".3f"),
     ),
     "length": (
         ("strides", "strides", "d"),
@@ -38,6 +41,12 @@ _FAMILIES = {
         ("turn_precision", "precision", ".3f"),
     ),
     "festination": (("festinations_per_h", "healthy: episodes/h", ".2f"),),
+    "falls": (
+        ("falls", "falls", "d"),
+        ("fall_sensitivity", "sens.", ".3f"),
+        ("fall_free_clips", "other clips", "d"),
+        ("fall_specificity", "spec.", ".3f"),
+    ),
     "activity": (
         ("activity_accuracy", "accuracy", ".3f"),
         ("walking_recall", "walking", ".3f"),
@@ -65,15 +74,19 @@ def tables(rows: Sequence[Mapping[str, Any]], keys: Sequence[str], title: str) -
             cells = ["-" if value is None else format(value, style) for value, style in values]
             mark = "training set" if family in row["training_set"] else ""
             lines.append([*(row[key] for key in keys), *cells, mark])
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        text = [
-            "  ".join(
-                cell.ljust(width) if index < len(keys) else cell.rjust(width)
-                for index, (cell, width) in enumerate(zip(line, widths, strict=True))
-            ).rstrip()
-            for line in lines
-        ]
-        yield "\n".join([f"{family.capitalize()} {title}", *text])
+        yield f"{family.capitalize()} {title}\n{aligned(lines, len(keys))}"
+
+
+def aligned(lines: Sequence[Sequence[str]], left: int) -> str:
+    """Columns of text, of which the first `left` are flush left and the others flush right."""
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if index < left else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(line, widths, strict=True))
+        ).rstrip()
+        for line in lines
+    )
 
 
 def sentences(measures: Mapping[str, Any]) -> Iterator[str]:

@@ -37,6 +37,7 @@ def measures(tallies: Iterable[tuple[str, Tally]]) -> Measures:
         "fog_delay_s": median(total.delays_s) if total.delays_s else None,
         "healthy_h": counts["healthy_s"] / 3600,
         "fog_false_alarms_per_h": ratio("false_alarms", "healthy_s", 3600),
+        "fog_false_cues_per_h": ratio("false_cues", "cue_watched_s", 3600),
         "festinations_per_h": ratio("festinations", "festination_watched_s", 3600),
         "contacts": int(counts["contacts"]),
         "contact_f1": 2 * counts["contacts_matched"] / contacts if contacts else None,
@@ -44,7 +45,13 @@ def measures(tallies: Iterable[tuple[str, Tally]]) -> Measures:
         "contact_precision": ratio("contacts_matched", "contacts_reported"),
         "contact_timing_ms": ratio("contact_error_s", "contacts_matched", 1000),
         "step_count_error_pct": ratio("steps_miscounted", "steps_counted", 100),
-        "false_steps_per_min": ratio("rest_steps", "rest_s", 60),
+        "no_steps_h": counts["no_steps_s"] / 3600,
+        # Without a `no_steps` label, sitting, standing and lying stand in for it.
+        "false_steps_per_min": ratio("false_steps", "no_steps_s", 60)
+        if counts["no_steps_s"]
+        else ratio("rest_steps", "rest_s", 60),
+        "foot_moves": int(counts["foot_moves"]),
+        "foot_moves_found": ratio("foot_moves_found", "foot_moves"),
         "strides": int(counts["strides"]),
         "stride_error_m": ratio("stride_error_m", "strides_covered"),
         "stride_coverage": ratio("strides_covered", "strides"),
@@ -52,6 +59,10 @@ def measures(tallies: Iterable[tuple[str, Tally]]) -> Measures:
         "turns": int(counts["turns"]),
         "turn_recall": ratio("turns_found", "turns"),
         "turn_precision": ratio("turns_confirmed", "turns_reported"),
+        "falls": int(counts["falls"]),
+        "fall_sensitivity": ratio("falls_found", "falls"),
+        "fall_free_clips": int(counts["fall_free_clips"]),
+        "fall_specificity": ratio("fall_free_clips_quiet", "fall_free_clips"),
         "activity_accuracy": ratio("activity_right_cells", "activity_cells"),
         **{f"{name}_recall": ratio(f"{name}_right_cells", f"{name}_cells") for name in ACTIVITIES},
         "rotation_step_change_pct": ratio("rotation_steps", "unrotated_steps", 100),
@@ -86,7 +97,7 @@ def _freezing_time(people: list[dict[str, float]]) -> Measures:
         if other >= _MIN_CELLS:
             outside.append(1 - wrong / other)
         if scored := frozen + other:
-            percents.append((100 * frozen / scored, 100 * (right + wrong) / scored))
+            percents.append((100 * frozen / scored, 100 * counts["time_frozen_cells"] / scored))
     return {
         "fog_sensitivity": fmean(inside) if inside else None,
         "fog_specificity": fmean(outside) if outside else None,
@@ -94,6 +105,7 @@ def _freezing_time(people: list[dict[str, float]]) -> Measures:
         if inside and outside
         else None,
         "fog_icc": icc(percents),
+        "fog_bias_pct": fmean(pair[1] - pair[0] for pair in percents) if percents else None,
         "fog_labelled_pct": fmean(pair[0] for pair in percents) if percents else None,
         "fog_reported_pct": fmean(pair[1] for pair in percents) if percents else None,
     }

@@ -16,6 +16,7 @@ from gaitclip.study.events import Event
 GRID_HZ = 10
 
 _CONTACT_TOLERANCE_S = 0.25
+_FALL_TOLERANCE_S = 2.0
 _MIN_EPISODE_S = 1.0
 _EARLIEST_DELAY_S = -1.0
 _MIN_TURN_DEG = 90
@@ -43,8 +44,11 @@ class Tally:
         self.delays_s += other.delays_s
 
 
-def score(labels: Iterable[Label], events: Iterable[Event]) -> Tally:
-    """Score one recording. Events are dictionaries as replay writes them, in any order."""
+def score(labels: Iterable[Label], events: Iterable[Event], cued: bool = False) -> Tally:
+    """Score one recording. Events are dictionaries as replay writes them, in any order.
+
+    `cued` says that the cue was switched on, without which false cues have no figure.
+    """
     truth: _Labels = defaultdict(list)
     for label in sorted(labels, key=lambda label: label.start_s):
         truth[label.label].append(label)
@@ -53,7 +57,8 @@ def score(labels: Iterable[Label], events: Iterable[Event]) -> Tally:
         found[event["type"]].append(event)
     tally = Tally()
     tally.add(recordings=1)
-    for part in (_freezing, _healthy, _contacts, _step_counts, _strides, _turns, _activity):
+    _healthy(tally, truth, found, cued)
+    for part in (_freezing, _contacts, _step_counts, _strides, _turns, _falls, _activity):
         part(tally, truth, found)
     return tally
 
@@ -70,6 +75,7 @@ def _freezing(tally: Tally, truth: _Labels, found: _Events) -> None:
         frozen_reported_cells=(frozen & reported).sum(),
         other_cells=(~frozen).sum(),
         other_reported_cells=(~frozen & reported).sum(),
+        time_frozen_cells=_time_frozen_cells(found["fog"], scored),
     )
     for episode in _spans(truth["fog"]):
         if episode[1] - episode[0] < _MIN_EPISODE_S - _ROUNDING_S:
@@ -82,7 +88,19 @@ def _freezing(tally: Tally, truth: _Labels, found: _Events) -> None:
                 tally.delays_s.append(delay_s)
 
 
-def _healthy(tally: Tally, truth: _Labels, found: _Events) -> None:
+def _time_frozen_cells(episodes: list[Event], scored: NDArray[np.bool_]) -> float:
+    """An episode that leaves the scored span counts for its share inside."""
+    plain = [event for event in episodes if event.get("frozen_s") is None]
+    cells = float((_mask(_event_spans(plain), len(scored)) & scored).sum())
+    for event in episodes:
+        if event.get("frozen_s") is not None:
+            first = _cell(event["t_s"])
+            last = max(first + 1, _cell(event["end_s"]))
+            cells += event["frozen_s"] * GRID_HZ * scored[first:last].sum() / (last - first)
+    return cells
+
+
+def _healthy(tally: Tally, truth: _Labels, found: _Events, cued: bool) -> None:
     if spans := _merged(_spans(truth["no_fog"])):
         healthy_s = sum(end - start for start, end in spans)
         watched = found["festination"] or not _unavailable(found, "festination")
@@ -92,6 +110,9 @@ def _healthy(tally: Tally, truth: _Labels, found: _Events) -> None:
             false_alarms=sum(_overlaps(span, spans) for span in _event_spans(found["fog"])),
             festinations=sum(_overlaps(span, spans) for span in _event_spans(found["festination"])),
         )
+        if cued:
+            false_cues = sum(_overlaps(span, spans) for span in _event_spans(found["cue"]))
+            tally.add(cue_watched_s=healthy_s, false_cues=false_cues)
 
 
 def _contacts(tally: Tally, truth: _Labels, found: _Events) -> None:
@@ -124,6 +145,12 @@ def _step_counts(tally: Tally, truth: _Labels, found: _Events) -> None:
         tally.add(steps_counted=label.value or 0, steps_miscounted=abs(error))
     rest = _merged(_spans(truth["sitting"] + truth["standing"] + truth["lying"]))
     tally.add(rest_s=sum(end - start for start, end in rest), rest_steps=len(_within(steps, rest)))
+    for start, end in _merged(_spans(truth["no_steps"])):
+        tally.add(no_steps_s=end - start, false_steps=len(_within(steps, [(start, end)])))
+    strides = [event["t_s"] for event in found["stride"]]
+    for start, end in _spans(truth["foot_move"]):
+        span = (start - _ROUNDING_S, end + _CONTACT_TOLERANCE_S + _ROUNDING_S)
+        tally.add(foot_moves=1, foot_moves_found=len(_within(strides, [span])) == 1)
 
 
 def _strides(tally: Tally, truth: _Labels, found: _Events) -> None:
@@ -158,6 +185,19 @@ def _turns(tally: Tally, truth: _Labels, found: _Events) -> None:
     for event, span in zip(found["turn"], reported, strict=True):
         if abs(event["angle_deg"]) >= _MIN_TURN_DEG and _within([sum(span) / 2], scored):
             tally.add(turns_reported=1, turns_confirmed=_overlaps(span, labelled))
+
+
+def _falls(tally: Tally, truth: _Labels, found: _Events) -> None:
+    if _unavailable(found, "fall"):
+        return
+    reported = [event["t_s"] for event in found["fall"]]
+    reach_s = _FALL_TOLERANCE_S + _ROUNDING_S
+    for start, end in _spans(truth["fall"]):
+        tally.add(falls=1, falls_found=bool(_within(reported, [(start - reach_s, end + reach_s)])))
+    labelled = [label.start_s for label in truth["fall"]]
+    for clip in _spans(truth["falls_scored"]):
+        if not _within(labelled, [clip]):
+            tally.add(fall_free_clips=1, fall_free_clips_quiet=not _within(reported, [clip]))
 
 
 def _activity(tally: Tally, truth: _Labels, found: _Events) -> None:
