@@ -11,6 +11,7 @@ from typing import Any, Self
 import pandas as pd
 
 from gaitclip.errors import GaitclipError
+from gaitclip.study import effect, statements
 from gaitclip.study.data_dictionary import EVENT_TYPES, TABLES
 from gaitclip.study.frames import NOT_SUSPECT, read_events, table
 from gaitclip.study.store import Assignment, Store
@@ -88,7 +89,12 @@ class StudyReader:
         """One row for each assignment, with what its device last reported."""
         with self._store.database.reading() as connection:
             owners = sorted(self._store.assignments_of(participant), key=lambda o: o.participant)
-            return table([_device(connection, owner) for owner in owners], TABLES["fleet"])
+            rows = [
+                _device(connection, owner)
+                | {"mismatch": ", ".join(effect.mismatch(self._store, owner)) or None}
+                for owner in owners
+            ]
+        return table(rows, TABLES["fleet"])
 
     def flags(self, participant: Names = None) -> pd.DataFrame:
         """What validation on arrival found, and gaps. Only `validate` looks for tampering."""
@@ -105,6 +111,18 @@ class StudyReader:
                 if entry["assignment"] in names
             ]
         return table(rows, TABLES["audit"])
+
+    def assignments(self, participant: Names = None) -> list[Assignment]:
+        """The assignments as objects, with their exclusions, withdrawal, settings and models."""
+        return self._store.assignments_of(participant)
+
+    def in_effect(self, assignment: Assignment) -> list[effect.InEffect]:
+        """The settings, models and firmware that a device really ran with, change by change."""
+        return effect.history(self._store, assignment)
+
+    def stated(self, participant: str, topic: str) -> dict[str, statements.Statement]:
+        """What the study says about a participant on a topic, such as their visits."""
+        return statements.stated(self._store, participant, topic)
 
     def validate(self, participant: Names = None) -> Validation:
         """Run every check of `gaitclip validate`."""
@@ -170,10 +188,18 @@ def _participant(connection: sqlite3.Connection, owners: list[Assignment]) -> di
         "assignments": len(owners),
         "active": any(owner.active for owner in owners),
         "placement": ",".join(sorted({period.placement for one in worn for period in one.periods})),
+        "withdrawn_utc": _withdrawn_ms(owners),
         "events": events,
         "first_utc": first_ms,
         "last_utc": last_ms,
     }
+
+
+def _withdrawn_ms(owners: list[Assignment]) -> int | None:
+    """Someone who was given a clip again is back in the study."""
+    if any(owner.active for owner in owners):
+        return None
+    return max((owner.withdrawn_ms for owner in owners if owner.withdrawn_ms), default=None)
 
 
 def _device(connection: sqlite3.Connection, owner: Assignment) -> dict[str, Any]:
@@ -193,6 +219,7 @@ def _device(connection: sqlite3.Connection, owner: Assignment) -> dict[str, Any]
         "timezone": owner.timezone,
         "assigned_utc": owner.assigned_ms,
         "ended_utc": owner.ended_ms,
+        "withdrawn_utc": owner.withdrawn_ms,
         "last_sync_utc": seen.last_sync_ms,
         "battery_v": battery_mv / 1000 if isinstance(battery_mv, int | float) else None,
         "revision": owner.settings.get("revision"),

@@ -5,11 +5,13 @@ import json
 import sqlite3
 import unicodedata
 import zoneinfo
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from gaitclip.errors import GaitclipError
 from gaitclip.study.store.keys import Keys
+from gaitclip.study.store.records import LATEST_MS
 from gaitclip.study.store.seals import Row, Sealer, select
 
 ASSIGNED = "assigned"
@@ -17,7 +19,21 @@ ACTIVATED = "activated"
 ENDED = "ended"
 SETTINGS_CHANGED = "settings_changed"
 SALVAGED = "salvaged"
+MODELS = "models"
+MODEL_FILE = "model_file"
+IN_EFFECT = "in_effect"
+STATED = "stated"
+REASSIGNED = "reassigned"
+EXCLUDED = "excluded"
+INCLUDED = "included"
+WITHDRAWN = "withdrawn"
+EXPLAINED = "explained"
+LOCKED = "locked"
+UNLOCKED = "unlocked"
 RESERVED_ACTIONS = (ASSIGNED, ACTIVATED, ENDED, SETTINGS_CHANGED, SALVAGED)
+
+# The `board` of a recording that another logger made.
+IMPORTED = "imported"
 
 # Percent-encoded, this still fits a folder name in an export.
 _MAX_PARTICIPANT_BYTES = 64
@@ -31,9 +47,21 @@ class Period(NamedTuple):
     placement: str
 
 
+class Exclusion(NamedTuple):
+    """A time whose events stay out of outcomes. `to_ms` is not in it, and LATEST_MS if open."""
+
+    from_ms: int
+    to_ms: int
+    reason: str
+
+
 @dataclass(frozen=True)
 class Assignment:
-    """One participant wearing one device. `state` is pending, active or ended."""
+    """One participant wearing one device. `state` is pending, active or ended.
+
+    `models` are the digests of those that it should have installed, by name. `exclusions` are in
+    order and do not overlap; the time after a withdrawal is one.
+    """
 
     id: str
     participant: str
@@ -47,6 +75,9 @@ class Assignment:
     versions: dict[str, Any] = field(hash=False)
     periods: tuple[Period, ...]
     _keys: Keys = field(repr=False, compare=False)
+    models: dict[str, str] = field(default_factory=dict, hash=False)
+    exclusions: tuple[Exclusion, ...] = ()
+    withdrawn_ms: int | None = None
 
     @property
     def key(self) -> bytes:
@@ -56,6 +87,10 @@ class Assignment:
     @property
     def active(self) -> bool:
         return self.state == "active"
+
+    @property
+    def imported(self) -> bool:
+        return self.board == IMPORTED
 
     @property
     def timezone(self) -> str:
@@ -75,31 +110,56 @@ def json_object(text: Any) -> dict[str, Any]:
     return value if isinstance(value, dict) else {}
 
 
-def load(connection: sqlite3.Connection, row: Row, keys: Keys, study_code: str) -> Assignment:
-    """Replay the trail. Where the key is at hand, altered entries are left out."""
-    query = "SELECT * FROM audit WHERE assignment = ? ORDER BY rank, seal"
-    entries = list(select(connection, query, row["assignment"]))
-    if key := keys.find(row["assignment"]):
+def entries_of(
+    connection: sqlite3.Connection, row: Row, keys: Keys, study_code: str, *actions: str
+) -> list[Row]:
+    """The trail in order. Where the key is at hand, altered entries are left out.
+
+    Model files are large, and come only when `actions` names them.
+    """
+    which = f"IN ({', '.join('?' * len(actions))})" if actions else f"!= '{MODEL_FILE}'"
+    query = f"SELECT * FROM audit WHERE assignment = ? AND action {which} ORDER BY rank, seal"
+    entries = list(select(connection, query, row["assignment"], *actions))
+    if entries and (key := keys.find(row["assignment"])):
         sealer = Sealer(key, study_code)
         sealed = [entry for entry in entries if sealer.verifies("audit", entry)]
         if sealed or sealer.verifies("assignments", row):
-            entries = sealed
+            return sealed
+    return entries
+
+
+def load(connection: sqlite3.Connection, row: Row, keys: Keys, study_code: str) -> Assignment:
+    """Replay the trail."""
     state, ended_ms, settings, versions, periods = "pending", None, {}, {}, []
-    activated_ms = 0
-    for entry in entries:
-        detail = json_object(entry["detail"])
-        if entry["action"] == ACTIVATED:
+    activated_ms, participant, withdrawn_ms = 0, row["participant"], None
+    models: dict[str, str] = {}
+    exclusions: list[Exclusion] = []
+    for entry in entries_of(connection, row, keys, study_code):
+        action, detail = entry["action"], json_object(entry["detail"])
+        if action == ACTIVATED:
             state, ended_ms, versions = "active", None, detail.get("versions", {})
             activated_ms = entry["time_ms"]
-        elif entry["action"] == ENDED:
+        elif action == ENDED:
             state, ended_ms = "ended", entry["time_ms"]
-        elif entry["action"] in (ASSIGNED, SETTINGS_CHANGED) and "settings" in detail:
+        elif action in (ASSIGNED, SETTINGS_CHANGED) and "settings" in detail:
             settings = detail["settings"]
             placement = settings.get("placement", "belt")
             periods.append(Period(entry["time_ms"], detail.get("timezone", "UTC"), placement))
+        elif action == MODELS:
+            models = with_models(models, detail)
+        elif action == REASSIGNED:
+            participant = detail.get("to", participant)
+        elif action == WITHDRAWN:
+            withdrawn_ms = detail.get("from_ms", entry["time_ms"])
+        elif action in (EXCLUDED, INCLUDED) and {"from_ms", "to_ms"} <= detail.keys():
+            span = Exclusion(detail["from_ms"], detail["to_ms"], detail.get("reason", ""))
+            exclusions = _without(exclusions, span) + [span] * (action == EXCLUDED)
+    if withdrawn_ms is not None:
+        after = Exclusion(withdrawn_ms, LATEST_MS, "after withdrawal")
+        exclusions = [*_without(exclusions, after), after]
     return Assignment(
         id=row["assignment"],
-        participant=str(row["participant"]),
+        participant=str(participant),
         device_id=str(row["device"]),
         board=str(row["board"]),
         assigned_ms=row["assigned_ms"],
@@ -110,7 +170,27 @@ def load(connection: sqlite3.Connection, row: Row, keys: Keys, study_code: str) 
         versions=versions,
         periods=tuple(periods) or (Period(0, "UTC", "unknown"),),
         _keys=keys,
+        models=models,
+        exclusions=tuple(sorted(exclusions)),
+        withdrawn_ms=withdrawn_ms,
     )
+
+
+def with_models(models: Mapping[str, str], changes: Mapping[str, str | None]) -> dict[str, str]:
+    """None in `changes` is a return to the firmware's own model."""
+    return {name: digest for name, digest in {**models, **changes}.items() if digest}
+
+
+def _without(exclusions: Iterable[Exclusion], cut: Exclusion) -> list[Exclusion]:
+    return [
+        part
+        for one in exclusions
+        for part in (
+            one._replace(to_ms=min(one.to_ms, cut.from_ms)),
+            one._replace(from_ms=max(one.from_ms, cut.to_ms)),
+        )
+        if part.from_ms < part.to_ms
+    ]
 
 
 def normalised(participant: str) -> str:

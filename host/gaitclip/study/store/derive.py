@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from gaitclip.study.events import describe
 from gaitclip.study.store import flags
+from gaitclip.study.store.assignments import IMPORTED
 from gaitclip.study.store.records import GENUINE, SAMPLE_MS, Decoded, Ingested, decode
 from gaitclip.study.store.seals import Row, Sealer, select
 from gaitfw import events, record
@@ -61,6 +62,7 @@ class Deriver:
         # An assignment whose row was edited still takes records.
         assigned_ms = assignment["assigned_ms"]
         self._assigned_ms = assigned_ms if isinstance(assigned_ms, int) else 0
+        self._imported = assignment["board"] == IMPORTED
         self._table = table
         self._heads: dict[int, tuple[Decoded, dict[str, Moment | None]]] = {}
 
@@ -157,11 +159,12 @@ class Deriver:
         if not row["clock_known"]:
             return ()
         ahead_ms = start_ms - row["received_ms"]
-        if start_ms < flags.EARLIEST_MS or ahead_ms > flags.MAX_AHEAD_MS:
+        early = start_ms < flags.EARLIEST_MS and not self._imported
+        if early or ahead_ms > flags.MAX_AHEAD_MS:
             return ((flags.OUT_OF_RANGE, "the date is impossible"),)
         if ahead_ms > flags.DAY_MS:
             return ((flags.UNEXPECTED_TIME, "dated over a day after it was received"),)
-        if start_ms < self._assigned_ms - flags.DAY_MS:
+        if start_ms < self._assigned_ms - flags.DAY_MS and not self._imported:
             return ((flags.UNEXPECTED_TIME, "dated over a day before the device was assigned"),)
         return ()
 

@@ -17,10 +17,12 @@ from gaitclip.study.store import database
 from gaitclip.study.store.assignments import Assignment
 from gaitclip.study.store.keys import KEY_SIZE, Keys
 from gaitclip.study.store.records import Ingested, ReceivedRecord
-from gaitclip.study.store.seals import select
+from gaitclip.study.store.seals import Row, select
 from gaitclip.study.store.writer import Writer, assignment_row, enrol, to_json
 
 _log = logging.getLogger(__name__)
+# An assignment's own row keeps the code that it was first given.
+_REASSIGNED = f"assignment IN (SELECT assignment FROM audit WHERE action = '{trail.REASSIGNED}')"
 
 
 class Store:
@@ -204,7 +206,9 @@ class Store:
         if participant is None:
             found = self._load("TRUE")
         else:
-            found = self._load("participant = ?", trail.normalised(participant))
+            name = trail.normalised(participant)
+            found = self._load(f"participant = ? OR {_REASSIGNED}", name)
+            found = [assignment for assignment in found if assignment.participant == name]
         return [assignment for assignment in found if assignment.active or not active_only]
 
     def assignments_of(self, participants: str | Iterable[str] | None) -> list[Assignment]:
@@ -224,8 +228,17 @@ class Store:
 
     def participants(self) -> list[str]:
         with self.database.reading() as connection:
-            rows = connection.execute("SELECT DISTINCT participant FROM assignments ORDER BY 1")
-            return [str(participant) for (participant,) in rows]
+            rows = connection.execute(
+                f"SELECT participant FROM assignments WHERE NOT {_REASSIGNED}"
+            )
+            names = {str(participant) for (participant,) in rows}
+            return sorted(names | {one.participant for one in self._load(_REASSIGNED)})
+
+    def trail(self, assignment_id: str, *actions: str) -> list[Row]:
+        """An assignment's audit entries, or those with these actions, in order."""
+        with self.database.reading() as connection:
+            row = assignment_row(connection, assignment_id)
+            return trail.entries_of(connection, row, self.keys, self.study_code, *actions)
 
     def _load(self, condition: str, *values: str) -> list[Assignment]:
         query = f"SELECT * FROM assignments WHERE {condition} ORDER BY assigned_ms, rowid"

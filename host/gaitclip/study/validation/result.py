@@ -11,6 +11,7 @@ from gaitclip.text import printable
 
 FAULT = "fault"
 WARNING = "warning"
+EXPLAINED = "explained"
 
 # A fault makes the study unsound. A warning is a shortfall that the data themselves own up to.
 SEVERITIES = {
@@ -51,6 +52,7 @@ class Finding:
     assignment: str | None = None
     start_ms: int | None = None
     end_ms: int | None = None
+    explanation: str | None = None
 
     @classmethod
     def about(
@@ -62,7 +64,7 @@ class Finding:
 
     @property
     def severity(self) -> str:
-        return SEVERITIES.get(self.flag, FAULT)
+        return EXPLAINED if self.explanation else SEVERITIES.get(self.flag, FAULT)
 
     @property
     def is_fault(self) -> bool:
