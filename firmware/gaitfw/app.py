@@ -7,6 +7,7 @@ import sys
 from micropython import const
 
 from gaitfw import VERSION, events, files, panel
+from gaitfw.actions import Actions
 from gaitfw.battery import Battery
 from gaitfw.clock import Clock
 from gaitfw.drivers import system
@@ -20,6 +21,9 @@ from gaitfw.settings import complete
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from gaitfw.detector import Detector
     from gaitfw.link.usb import Usb
 
 _WATCHDOG_MS = const(15_000)
@@ -53,18 +57,23 @@ class App:
             self.journal = Journal(folder + files.JOURNAL, self._anchor, acked)
         self.clock = Clock(hardware.rtc, state, self.journal.last_seen_s() if self.journal else 0)
         self.save_state()
+        self._unsaved = False
+        self.actions = actions = self._actions()
 
         # The sampler's count is the time base for events, so it comes before any is logged.
         self.sampler = Sampler(hardware.imu, self.emit)
         self.sampler.paused = not folder
+        actions.now = self.sampler.now
+        files.before_stall = self.sampler.make_room
         self.log(events.BOOT, system.reset_cause(), VERSION)
         if self.clock.lost:
             self.log(events.CLOCK, None, "lost")
         self.configure()
 
         self.battery = Battery(hardware.usb_mv)
-        self.panel = panel.Panel(self)
-        self.service = Service(self)
+        self.panel = panel.Panel(actions)
+        actions.signal = self.panel.signal
+        self.service = Service(actions)
         self.usb: Usb | None = None
         self._serial = select.poll()
         self._serial.register(sys.stdin, select.POLLIN)
@@ -86,6 +95,7 @@ class App:
         # A reset can leave the board switched off, so any fault is first met in place.
         except Exception as error:  # noqa: BLE001
             self._faults += 1
+            self._dismiss_guest()
             self._log_fault(error)
             if self._faults >= _FAULTS_BEFORE_RESET:
                 if self.journal:
@@ -96,6 +106,11 @@ class App:
     def emit(self, event: tuple) -> None:
         if self.journal:
             self.journal.add(event)
+        if event[0] == events.CALIBRATION:
+            self.state["calibration"] = event[2:]
+            self._unsaved = True
+        if self.actions.guest:
+            self.actions.guest.on_event(event)
 
     def log(self, code: int, *fields: int | str | None) -> None:
         """Journal an event that happens now."""
@@ -121,6 +136,9 @@ class App:
             kept = ("placement", "height_cm", "mode", "revision")
             self.pipeline = self._pipeline(complete({name: settings[name] for name in kept}), None)
         sampler.blocks.pipeline = self.pipeline
+        self.actions.settings = self.pipeline.settings
+        self.actions.cue = self.pipeline.cue
+        self.actions.pipeline = self.pipeline  # type: ignore[attr-defined]
 
     def keep_baseline(self, baseline: dict | None) -> None:
         """Remember the first walk test, until the host has taken it into the settings."""
@@ -145,6 +163,7 @@ class App:
             or self.battery.state == "usb"
             or self.pipeline.settings["mode"] == "live"
             or self.panel.test is not None
+            or self.actions.guest is not None
             or not self.folder
         )
 
@@ -173,9 +192,10 @@ class App:
             self._do_chores(now)
         live = self.live()
         if journal and journal.due():
-            # The FIFO must be empty before flash stalls the processor.
-            sampler.poll()
             journal.write()
+        if self._unsaved:
+            self._unsaved = False
+            self.save_state()
         wait = _CHORES_MS
         if not self.usb and self._serial.poll(0):
             # Loaded only now, since a clip that is being worn has no use for it.
@@ -191,6 +211,14 @@ class App:
         if radio and radio.poll(live, self.pipeline.settings["sync_interval_s"]):
             live = True
             wait = min(wait, radio.wait_ms())
+        guest = self.actions.guest
+        sampler.tap = guest.on_samples if guest else None
+        if guest:
+            guest_wait = guest.poll()
+            if guest_wait is None:
+                self._dismiss_guest()
+            else:
+                wait = min(wait, guest_wait)
 
         wait = min(wait, self.panel.poll(ticks_ms()), sampler.wait_ms())
         if wait <= 0 or (usb and usb.busy) or (journal and journal.due()):
@@ -233,7 +261,53 @@ class App:
         self.panel.show(light)
 
     def _pipeline(self, settings: dict, models: str | None) -> Pipeline:
-        return Pipeline(settings, True, self.emit, models, self.sampler.blocks.index)
+        start = self.sampler.blocks.index
+        return Pipeline(settings, True, self.emit, models, start, self.state.get("calibration"))
+
+    def _actions(self) -> Actions:
+        actions = Actions()
+        actions.hardware = self.hardware
+        actions.journal = self.journal
+        actions.clock = self.clock
+        actions.folder = self.folder
+        actions.identity = self.identity
+        actions.state = self.state
+        actions.log = self.log
+        actions.save_state = self.save_state
+        actions.configure = self.configure
+        actions.keep_baseline = self.keep_baseline
+        actions.stay_live = self.stay_live
+        actions.pause = self._pause
+        actions.condition = self._condition
+        actions.add_detector = self._add_detector
+        actions.remove_detector = self._remove_detector
+        return actions
+
+    def _pause(self, cause: str | None) -> None:
+        if cause:
+            self.sampler.interrupt(cause)
+        self.sampler.paused = bool(cause or not self.folder)
+
+    def _condition(self) -> dict:
+        return {
+            "live": self.live(),
+            "battery_mv": self.battery.mv,
+            "battery_percent": self.battery.percent(),
+            "gaps": self.sampler.gaps,
+        }
+
+    def _add_detector(self, build: "Callable") -> "Detector":
+        detector = build(self.pipeline.context)
+        self.pipeline.detectors.append(detector)
+        return detector
+
+    def _remove_detector(self, detector: "Detector") -> None:
+        if detector in self.pipeline.detectors:
+            self.pipeline.detectors.remove(detector)
+
+    def _dismiss_guest(self) -> None:
+        self.actions.guest = self.sampler.tap = None
+        self.service.release()
 
     def _anchor(self) -> tuple:
         sampler = self.sampler

@@ -23,6 +23,9 @@ _EARLIEST_S = 1577836800
 class Clock:
     """`state` is saved by the caller. `stepped_ms` sums the jumps, as opposed to drift."""
 
+    # Whether a host's time was refused since the start, which is logged once.
+    doubted_host = False
+
     def __init__(self, rtc: "Any", state: dict, last_seen_s: int) -> None:
         """`last_seen_s` is the newest time that this device is known to have reached."""
         self.state = state

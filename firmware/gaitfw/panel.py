@@ -3,14 +3,15 @@
 from micropython import const
 
 from gaitfw import events
-from gaitfw.drivers.system import ticks_diff
+from gaitfw.drivers.system import ticks_diff, ticks_ms
+from gaitfw.loading import unload
 from gaitfw.pattern import Player
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from gaitfw.app import App
+    from gaitfw.actions import Actions
 
 RECORDING = (30, 4970)
 CHARGE_ME = (30, 200, 30, 1740)
@@ -42,13 +43,13 @@ class Panel:
     Let go after one beep, it logs a dose; after the double beep, it starts the walk test.
     """
 
-    def __init__(self, app: "App") -> None:
-        hardware = app.hardware
+    def __init__(self, actions: "Actions") -> None:
+        hardware = actions.hardware
         self.led = Player(hardware.led)
         self.buzzer = Player(hardware.buzzer)
         self.test: Any = None
         self._motor = Player(hardware.motor)
-        self._app = app
+        self._actions = actions
         self._pressed_at: int | None = None
         self._gesture: str | None = None
         self._test_bpm = 0
@@ -56,17 +57,17 @@ class Panel:
 
     def poll(self, now: int) -> int:
         """Return the milliseconds until it needs another call."""
-        pipeline = self._app.pipeline
-        if self._app.hardware.pressed():
+        actions = self._actions
+        if actions.hardware.pressed():
             self._held(now)
         elif self._pressed_at is not None:
             self._released()
         if self.test and self.test.finished:
             self._end_test()
-        cue = pipeline.cue
+        cue = actions.cue
         bpm = cue.tempo_bpm if cue else 0
         if bpm or self._test_bpm or self._beating:
-            vibrate = bpm and pipeline.settings["cue"] == "vibration"
+            vibrate = bpm and actions.settings["cue"] == "vibration"
             self._beat(self._motor if vibrate else self.buzzer, bpm or self._test_bpm)
         wait = self.led.poll(now)
         if self.buzzer.pattern or self._motor.pattern:
@@ -77,7 +78,7 @@ class Panel:
 
     def show(self, light: tuple) -> None:
         """Keep the LED on one of the four states, once any signal has finished."""
-        if self.led.pattern not in _SOUNDS.values():
+        if not self.led.pattern or self.led.repeat:
             self.led.play(light, True)
 
     def silence(self) -> None:
@@ -93,23 +94,28 @@ class Panel:
             player.play((_BEAT_MS, 60_000 // bpm - _BEAT_MS), True)
             self._beating = player
 
-    def _signal(self, name: str) -> None:
+    def signal(self, pattern: tuple) -> None:
+        """Start `pattern` at once."""
         self._beat(self.buzzer, 0)
-        self.buzzer.play(_SOUNDS[name])
         # The LED repeats it, for a board without a buzzer and a wearer who cannot hear one.
-        self.led.play(_SOUNDS[name])
+        for player in (self.buzzer, self.led):
+            player.play(pattern)
+            player.poll(ticks_ms())
+
+    def _signal(self, name: str) -> None:
+        self.signal(_SOUNDS[name])
         if self.test:
-            bpm = self._app.pipeline.settings["walk_test_beat_bpm"]
+            bpm = self._actions.settings["walk_test_beat_bpm"]
             self._test_bpm = int(bpm) if bpm and name == "go" else 0
 
     def _held(self, now: int) -> None:
-        app = self._app
+        actions = self._actions
         if self._pressed_at is None:
             self._pressed_at = now
             self._gesture = None
-            cue = app.pipeline.cue
+            cue = actions.cue
             if cue and cue.busy:
-                cue.stop("button", app.sampler.now())
+                cue.stop("button", actions.now())
             elif self.test:
                 self.test.stop()
             else:
@@ -125,24 +131,25 @@ class Panel:
             self._signal("test")
 
     def _released(self) -> None:
-        app = self._app
+        actions = self._actions
         self._pressed_at = None
         if self._gesture == "wake":
-            app.stay_live()
+            actions.stay_live()
         elif self._gesture == "dose":
-            app.log(events.DOSE)
+            actions.log(events.DOSE)
         elif self._gesture == "test":
-            from gaitfw.gait.walk_test import WalkTest
+            from gaitfw.gait import walk_test
 
-            self.test = WalkTest(app.pipeline.context, self._signal)
-            app.pipeline.detectors.append(self.test)
+            unload(walk_test)
+            self.test = actions.add_detector(
+                lambda context: walk_test.WalkTest(context, self._signal)
+            )
 
     def _end_test(self) -> None:
-        app = self._app
+        actions = self._actions
         test, self.test = self.test, None
         self._test_bpm = 0
-        if test in app.pipeline.detectors:
-            app.pipeline.detectors.remove(test)
-        if test.baseline and not app.pipeline.settings["walk_test_baseline"]:
-            app.keep_baseline(test.baseline)
-        app.stay_live()
+        actions.remove_detector(test)
+        if test.baseline and not actions.settings["walk_test_baseline"]:
+            actions.keep_baseline(test.baseline)
+        actions.stay_live()

@@ -15,15 +15,15 @@ class Player:
     def __init__(self, output: "Callable[[bool], object]") -> None:
         self.pattern: tuple = ()
         self._output = output
-        self._repeat = False
+        self.repeat = False
         self._position = self._due = 0
 
     def play(self, pattern: tuple, repeat: bool = False) -> None:
         """Start `pattern`, unless it is already repeating. An empty one stops the output."""
-        if repeat and self._repeat and pattern == self.pattern:
+        if repeat and self.repeat and pattern == self.pattern:
             return
         self.pattern = pattern
-        self._repeat = repeat
+        self.repeat = repeat
         self._position = 0
         self._due = ticks_ms()
         self._output(False)
@@ -37,7 +37,7 @@ class Player:
             return wait
         position = self._position
         if position == len(self.pattern):
-            if not self._repeat:
+            if not self.repeat:
                 self.play(())
                 return NEVER_MS
             position = 0

@@ -17,6 +17,8 @@ _RETRY_MS = const(500)
 _LONGEST_GAP_EVENT_MS = const(600_000)
 _FIRST_RATE_WINDOW_MS = const(10_000)
 _RATE_WINDOW_MS = const(600_000)
+# The longest erase of flash, and some time to reach it and to get back to the sensor.
+_STALL_MS = const(650)
 # A rate further out than this is resampled. Smaller errors only go into the journal's anchors.
 _RETUNE_PPM = const(20_000)
 
@@ -37,6 +39,8 @@ class Sampler:
         self.gaps = 0
         self.trouble: str | None = "start"
         self.paused = False
+        # While set, it is handed (sample count, acc, gyro) of all samples, and the gyro stays on.
+        self.tap: Callable | None = None
         self._imu = imu
         self._emit = emit
         self._rate_factor = 1.0
@@ -58,6 +62,12 @@ class Sampler:
             wait //= 2
         return wait - ticks_diff(ticks_ms(), self._tried)
 
+    def make_room(self) -> None:
+        """Drain the FIFO, unless it can outlast a stall as it is."""
+        age_ms = ticks_diff(ticks_ms(), self._tried)
+        if not self.trouble and age_ms + _STALL_MS > self._imu.fifo_ms:
+            self.poll()
+
     def poll(self) -> None:
         if self.trouble:
             self._recover()
@@ -68,7 +78,7 @@ class Sampler:
             before = self._tried = ticks_ms()
             try:
                 samples = imu.read()
-                if not samples and blocks.pipeline.wants_gyro != imu.has_gyro:
+                if not samples and self._wants_gyro() != imu.has_gyro:
                     # Switching empties the FIFO, so it waits for a read that found it empty.
                     imu.use_gyro(not imu.has_gyro)
                     blocks.gyro_whole = False
@@ -84,12 +94,19 @@ class Sampler:
                 if self._resampler:
                     samples = self._resampler.apply(*samples)
                 if samples:
+                    if self.tap:
+                        self.tap(self.reached, *samples)
                     self.reached += len(samples[0])
                     blocks.push(*samples)
+                if blocks.pipeline.stuck:
+                    # The pipeline logs the span that was stuck, and the restart is a gap after it.
+                    blocks.pipeline.stuck = False
+                    self.interrupt("stuck")
+                    break
             elif ticks_diff(before, self.drained) > _SILENT_MS:
                 self.interrupt("silent")
                 break
-            if not imu.more and blocks.pipeline.wants_gyro == imu.has_gyro:
+            if not imu.more and self._wants_gyro() == imu.has_gyro:
                 return
         self._recover()
 
@@ -119,6 +136,9 @@ class Sampler:
             self._rate_factor = max(0.8, min(1.25, self._rate_factor / (1 + self.period_ppm / 1e6)))
             self.period_ppm = self._measured_ms = 0
             self._tune()
+
+    def _wants_gyro(self) -> bool:
+        return bool(self.blocks.pipeline.wants_gyro or self.tap)
 
     def _tune(self) -> None:
         self._mark = self._resampler = None

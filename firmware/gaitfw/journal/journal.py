@@ -64,7 +64,7 @@ class Journal:
         batch[3].extend(encoded)
         batch[2] += 1
         self._batches[lane] = batch
-        urgent = code >= events.FOG and code != events.GAP
+        urgent = code >= events.FOG and code not in (events.GAP, events.QUALITY)
         if urgent or len(batch[3]) >= _BATCH_BYTES:
             self._seal(lane)
 
@@ -140,7 +140,8 @@ class Journal:
         self._next[lane] += count
         if self.failing and len(self._queue) > _QUEUE_RECORDS:
             # `read` finds the hole in the numbers, and records the loss.
-            self._queue.remove(min(self._queue, key=lambda raw: raw[4]))
+            # The first may be on its way to flash.
+            self._queue.remove(min(self._queue[1:], key=lambda raw: raw[4]))
 
     def _give_up(self) -> bool:
         from gaitfw.journal import losses

@@ -5,11 +5,9 @@ so the numbering survives a reboot. Only what is on flash is ever sent, so a num
 frees for reuse has not left the device.
 """
 
-import os
-
 from micropython import const
 
-from gaitfw import record
+from gaitfw import files, record
 
 # Just under four littlefs blocks.
 _FILE_BYTES = const(16300)
@@ -38,8 +36,7 @@ class Lane:
         _, first_seq, count = record.check(raw)
         began = self._size + len(raw) > _FILE_BYTES
         start = first_seq if began else self.starts[-1]
-        with open(self._path(start), "ab") as file:
-            file.write(raw)
+        files.write(self._path(start), raw, "ab")
         if began:
             if start not in self.starts:
                 self.starts.append(start)
@@ -76,7 +73,7 @@ class Lane:
         """Let go of the events below `upto`."""
         self.acked = max(self.acked, min(upto, self.written))
         while len(self.starts) > 1 and self.starts[1] <= self.acked:
-            os.remove(self._path(self.starts[0]))
+            files.remove(self._path(self.starts[0]))
             self.starts.pop(0)
             self._offset = 0
 

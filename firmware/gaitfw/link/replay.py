@@ -10,6 +10,29 @@ from gaitfw.pipeline import Pipeline
 from gaitfw.settings import complete
 from gaitfw.signal.blocks import Blocks
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from gaitfw.actions import Actions
+
+_running: "Replay | None" = None
+
+
+def handle(actions: "Actions", operation: int, payload: bytes) -> bytes:
+    global _running
+    if operation == wire.REPLAY_START:
+        actions.pause("replay")
+        _running = None
+        _running = Replay(bool(payload[0]))
+        return b""
+    replay = _running
+    if not replay:
+        raise ValueError("no replay is running")
+    if operation == wire.REPLAY_DATA:
+        return replay.feed(payload)
+    _running = None
+    actions.pause(None)
+    return replay.finish()
+
 
 class Replay:
     """Uses the staged settings and models. Each call returns the events decided since the last."""

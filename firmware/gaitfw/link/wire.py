@@ -27,6 +27,8 @@ INSTALL = 7
 REPLAY_START = 8
 REPLAY_DATA = 9
 REPLAY_END = 10
+STREAM = 11
+ERASE = 12
 
 SET_TIME_LAYOUT = "<IH"  # Unix seconds, milliseconds
 READ_LAYOUT = "<IIIB"  # for each lane the first sequence number not yet stored; 1 to wait for more
