@@ -22,7 +22,7 @@ COMMANDS = {
     "report": "write the study's HTML report",
     "export": "write the study's data as CSV or Parquet",
     "kit": "make a study folder for a home receiver",
-    "merge": "join home receivers' databases into the study's",
+    "merge": "join home receivers' drops or folders into the study",
     "replay": "send recordings through the firmware and write its events",
     "evaluate": "score the firmware on a folder of labelled recordings",
     "train": "rebuild the models from a corpus",
