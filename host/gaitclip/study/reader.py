@@ -14,7 +14,8 @@ from gaitclip.errors import GaitclipError
 from gaitclip.study import effect, statements
 from gaitclip.study.data_dictionary import EVENT_TYPES, TABLES
 from gaitclip.study.frames import NOT_SUSPECT, read_events, table
-from gaitclip.study.store import Assignment, Store
+from gaitclip.study.store import Assignment, Store, tombstones
+from gaitclip.study.store.assignments import MODEL_FILE, json_object
 from gaitclip.study.store.contact import contact
 from gaitclip.study.store.seals import select
 from gaitclip.study.validation import Finding, Validation, validate
@@ -30,7 +31,7 @@ class StudyReader:
     """
 
     def __init__(self, folder: str | PathLike[str]) -> None:
-        self._store = Store(folder)
+        self._store = Store(folder, to_read=True)
         self.folder = self._store.folder
         self.code = self._store.study_code
 
@@ -104,12 +105,23 @@ class StudyReader:
         """The audit trail, oldest first."""
         query = "SELECT *, time_ms AS time_utc FROM audit ORDER BY rank, seal"
         with self._store.database.reading() as connection:
+            erased = tombstones.read(connection)
+            if participant is not None:
+                asked = [participant] if isinstance(participant, str) else list(participant)
+                erased = [one for one in erased if one.participant in asked]
+                gone = {one.participant for one in erased} - set(self._store.participants())
+                participant = [name for name in asked if name not in gone]
             names = {one.id: one.participant for one in self._store.assignments_of(participant)}
             rows = [
-                entry | {"participant": names[entry["assignment"]]}
+                _entry(entry) | {"participant": names[entry["assignment"]]}
                 for entry in select(connection, query)
                 if entry["assignment"] in names
             ]
+        for one in erased:
+            detail = json.dumps({"reason": one.reason, "reached": one.reached})
+            row = one._asdict() | {"time_utc": one.time_ms, "action": "erased", "detail": detail}
+            later = (at for at, other in enumerate(rows) if other.get("rank", 0) > one.time_ms)
+            rows.insert(next(later, len(rows)), row)
         return table(rows, TABLES["audit"])
 
     def assignments(self, participant: Names = None) -> list[Assignment]:
@@ -124,9 +136,9 @@ class StudyReader:
         """What the study says about a participant on a topic, such as their visits."""
         return statements.stated(self._store, participant, topic)
 
-    def validate(self, participant: Names = None) -> Validation:
+    def validate(self, participant: Names = None, digest: str | None = None) -> Validation:
         """Run every check of `gaitclip validate`."""
-        return validate(self._store, participant)
+        return validate(self._store, participant, digest)
 
     def _names(self, participant: Names) -> list[str]:
         return sorted({owner.participant for owner in self._store.assignments_of(participant)})
@@ -138,6 +150,13 @@ def findings_table(findings: Iterable[Finding]) -> pd.DataFrame:
         for one in findings
     ]
     return table(rows, TABLES["flags"])
+
+
+def _entry(entry: dict[str, Any]) -> dict[str, Any]:
+    """A model's own bytes are no reading matter."""
+    if entry["action"] != MODEL_FILE:
+        return entry
+    return entry | {"detail": json.dumps({"sha256": json_object(entry["detail"]).get("sha256")})}
 
 
 def _utc_ms(moment: str | datetime) -> int:

@@ -30,6 +30,10 @@ WITHDRAWN = "withdrawn"
 EXPLAINED = "explained"
 LOCKED = "locked"
 UNLOCKED = "unlocked"
+KIT_MADE = "kit_made"
+MISMATCH = "mismatch"
+MERGED = "merged"
+RELEASED = "released"
 RESERVED_ACTIONS = (ASSIGNED, ACTIVATED, ENDED, SETTINGS_CHANGED, SALVAGED)
 
 # The `board` of a recording that another logger made.
@@ -191,6 +195,22 @@ def _without(exclusions: Iterable[Exclusion], cut: Exclusion) -> list[Exclusion]
         )
         if part.from_ms < part.to_ms
     ]
+
+
+def lock_of(connection: sqlite3.Connection) -> Row | None:
+    """The newest entry that locks or unlocks the study, with its detail read."""
+    query = "SELECT * FROM audit WHERE action IN (?, ?)"
+    entries = [
+        entry | json_object(entry["detail"])
+        for entry in select(connection, query, LOCKED, UNLOCKED)
+    ]
+    numbered = [entry for entry in entries if isinstance(entry.get("serial"), int)]
+    return max(numbered, key=lambda entry: (entry["serial"], entry["action"]), default=None)
+
+
+def storable(text: str) -> str:
+    """A command line can bring bytes that are not text."""
+    return str(text).encode(errors="backslashreplace").decode()
 
 
 def normalised(participant: str) -> str:

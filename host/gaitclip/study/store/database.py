@@ -10,8 +10,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from gaitclip.errors import GaitclipError
-from gaitclip.study.store import schema
-from gaitclip.study.store.keys import sync_folder
+from gaitclip.study.store import migration, schema
+from gaitclip.study.store.assignments import LOCKED, lock_of
+from gaitclip.study.store.keys import Keys, sync_folder
 from gaitclip.text import printable
 
 FILE_NAME = "study.sqlite"
@@ -30,6 +31,14 @@ class DamagedDatabase(GaitclipError):
     """The file is a study's database, but SQLite cannot make sense of all of it."""
 
 
+class StudyLocked(GaitclipError):
+    """The study was frozen for analysis."""
+
+
+def _is_kit(origin: str) -> bool:
+    return origin.startswith("kit")
+
+
 def create(path: Path, code: str, origin: str) -> None:
     """Make an empty study database, unless another process gets there first."""
     # Built aside, so that nobody ever opens half a schema.
@@ -37,7 +46,7 @@ def create(path: Path, code: str, origin: str) -> None:
         draft = Path(scratch, FILE_NAME)
         with closing(sqlite3.connect(draft, isolation_level=None)) as connection:
             connection.execute("BEGIN")
-            for statement in schema.STATEMENTS:
+            for statement in schema.FIRST if _is_kit(origin) else schema.STATEMENTS:
                 connection.execute(statement)
             connection.execute("INSERT INTO study VALUES (?, ?)", (code, origin))
             connection.execute("COMMIT")
@@ -52,12 +61,17 @@ def create(path: Path, code: str, origin: str) -> None:
 
 
 class Database:
-    """One connection, which threads take in turn. Use it inside `reading` or `writing`."""
+    """One connection, which threads take in turn. Use it inside `reading` or `writing`.
+
+    Reading changes nothing. A study of an older schema is migrated with its first write.
+    """
 
     def __init__(self, path: Path, timeout_s: float) -> None:
         self.path = path
         self._lock = threading.RLock()
         self._next_checkpoint_s = 0.0
+        self._keys = Keys(path.parent / "keys")
+        self._private = False
         # WAL needs to make files beside the database, which an archived copy does not allow.
         archived = not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists()
         with _explained(path):
@@ -71,6 +85,7 @@ class Database:
         try:
             with _explained(path):
                 self.code, self.origin = self._identify()
+                self.is_kit = _is_kit(self.origin)
                 self._connection.execute("PRAGMA synchronous = FULL")
                 self._connection.execute("PRAGMA fullfsync = ON")
         except GaitclipError:
@@ -81,16 +96,38 @@ class Database:
         execute = self._connection.execute
         if execute("PRAGMA application_id").fetchone()[0] != schema.APPLICATION_ID:
             raise GaitclipError(f"{self.path} is not a gaitclip database.")
-        version = execute("PRAGMA user_version").fetchone()[0]
-        if version != schema.VERSION:
-            raise GaitclipError(
-                f"{self.path} has schema version {version}, and this gaitclip reads version "
-                f"{schema.VERSION}. Update gaitclip."
-            )
+        self.version()
         row = execute("SELECT CAST(code AS TEXT), CAST(origin AS TEXT) FROM study").fetchone()
         if row is None:
             raise GaitclipError(f"{self.path} has lost its study code. Restore it from a backup.")
         return row
+
+    def version(self) -> int:
+        """Asked afresh each time, since another process may migrate the study."""
+        with self._lock:
+            (version,) = self._connection.execute("PRAGMA user_version").fetchone()
+        if not 1 <= version <= schema.VERSION:
+            raise GaitclipError(
+                f"{self.path} has schema version {version}, and this gaitclip reads up to version "
+                f"{schema.VERSION}. Update gaitclip."
+            )
+        return version
+
+    def read_as_current(self) -> None:
+        """If an older schema hides events from newer firmware, go on with a migrated copy.
+
+        The copy is a temporary file of SQLite's own, and takes no writes.
+        """
+        with self.reading() as connection:
+            if self.version() == schema.VERSION or not migration.has_outdated_events(connection):
+                return
+            copy = sqlite3.connect("", isolation_level=None, check_same_thread=False)
+            connection.backup(copy)
+        with self._lock:
+            self._connection.close()
+            self._connection, self._private = copy, True
+            with self._transaction("BEGIN"):
+                migration.migrate(copy, self._keys, self.code)
 
     @contextmanager
     def reading(self) -> Iterator[sqlite3.Connection]:
@@ -103,12 +140,35 @@ class Database:
                     yield self._connection
 
     @contextmanager
-    def writing(self) -> Iterator[sqlite3.Connection]:
+    def writing(self, despite_lock: bool = False) -> Iterator[sqlite3.Connection]:
         """One transaction: on the disk when the block ends, or not there at all."""
+        if self._private:
+            raise GaitclipError(f"{self.path} was opened only to be read.")
         with self._lock:
             with self._transaction("BEGIN IMMEDIATE"):
+                if self.version() < schema.VERSION and not self.is_kit:
+                    migration.migrate(self._connection, self._keys, self.code)
+                if not despite_lock:
+                    self.refuse_if_locked()
                 yield self._connection
             self._checkpoint()
+
+    def refuse_if_locked(self) -> None:
+        """A kit goes on collecting, so that nothing is lost."""
+        with self.reading() as connection:
+            last = None if self.is_kit else lock_of(connection)
+        if last and last["action"] == LOCKED:
+            raise StudyLocked(
+                f"The study in {self.path.parent} is locked for analysis, and takes no changes. "
+                "To go on, run `gaitclip unlock --reason TEXT`."
+            )
+
+    def scrub(self) -> None:
+        """Rewrite the file without its free space, and empty the log."""
+        with self._lock, _explained(self.path):
+            self._connection.execute("VACUUM")
+            if self._connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]:
+                raise GaitclipError(f"Another program is reading {self.path}. Close it.")
 
     def _checkpoint(self) -> None:
         """People copy study.sqlite without its log, so keep the main file nearly current."""

@@ -10,13 +10,13 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from gaitclip.study.events import describe
-from gaitclip.study.store import flags
+from gaitclip.study.events import CURRENT, FIRST, describe
+from gaitclip.study.store import flags, schema
 from gaitclip.study.store.assignments import IMPORTED
 from gaitclip.study.store.records import GENUINE, SAMPLE_MS, Decoded, Ingested, decode
 from gaitclip.study.store.seals import Row, Sealer, select
 from gaitfw import events, record
-from gaitfw.event_schema import SCHEMA, TIME
+from gaitfw.event_schema import TIME
 
 Problem = tuple[str, str]
 # Where an event lies on the device's own time line, which no clock correction can disturb.
@@ -24,9 +24,11 @@ Moment = tuple[int, int]
 
 # An event takes at least three bytes.
 _MAX_RECORD_EVENTS = record.MAX_SIZE // 3
+_VOCABULARIES = {1: FIRST, 2: CURRENT}
 _TIME_FIELDS = {
-    code: names
-    for code, (_, fields) in SCHEMA.items()
+    (version, code): names
+    for version, vocabulary in _VOCABULARIES.items()
+    for code, (_, fields) in vocabulary.types.items()
     if (names := [name for name, unit in fields if unit == TIME])
 }
 _to_json = json.JSONEncoder(separators=(",", ":")).encode
@@ -55,6 +57,7 @@ class Deriver:
         sealer: Sealer,
         assignment: Row,
         table: str = "events",
+        version: int = schema.VERSION,
     ) -> None:
         self._connection = connection
         self._sealer = sealer
@@ -64,17 +67,18 @@ class Deriver:
         self._assigned_ms = assigned_ms if isinstance(assigned_ms, int) else 0
         self._imported = assignment["board"] == IMPORTED
         self._table = table
+        self._version = version
         self._heads: dict[int, tuple[Decoded, dict[str, Moment | None]]] = {}
 
-    def add(self, row: Row, decoded: Decoded, counts: Ingested) -> None:
-        """Write the events of the record in `row`, but for those the study already has."""
+    def add(self, row: Row, decoded: Decoded, counts: Ingested) -> list[tuple]:
+        """Write and return the event rows of the record in `row`, but for those already stored."""
         genuine = row["verdict"] == GENUINE
         held, before, later, latest = self._surroundings(row, decoded)
         shared = list(_clock_problems(before, decoded, later))
         last_seq = decoded.first_seq + len(decoded.events) - 1
         rows = []
         for seq, event in enumerate(decoded.events, decoded.first_seq):
-            kind, end_ms, fields, impossible = _describe(event, decoded.utc_ms)
+            kind, end_ms, fields, impossible = _describe(event, decoded.utc_ms, self._version)
             start_ms = decoded.utc_ms(event[1])
             if not genuine:
                 problems = [(flags.UNAUTHENTIC, "the record's tag is not from this device's key")]
@@ -83,12 +87,10 @@ class Deriver:
                     latest[kind] = self._nearest(kind, decoded.lane, seq, after=False)
                 moment = (decoded.boot, event[1])
                 following = self._nearest(kind, decoded.lane, last_seq, True) if later else None
-                problems = [
-                    *shared,
-                    *impossible,
-                    *_order_problems(event[0], latest[kind], moment, following),
-                    *self._date_problems(start_ms, row),
-                ]
+                disorder = _order_problems(event[0], latest[kind], moment, following)
+                if disorder and self._version > 1 and _found_late(event):
+                    disorder = ()
+                problems = [*shared, *impossible, *disorder, *self._date_problems(start_ms, row)]
                 latest[kind] = moment
             elif (decoded.boot, event) in held[seq]:
                 counts.duplicates += 1
@@ -107,6 +109,7 @@ class Deriver:
             f"INSERT INTO {self._table} VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows
         )
         counts.stored += len(rows)
+        return rows
 
     def _surroundings(self, row: Row, decoded: Decoded) -> _Surroundings:
         if row["verdict"] != GENUINE:
@@ -193,6 +196,11 @@ def _clock_jump_ms(before: Decoded, after: Decoded) -> int:
     return jump_ms if abs(jump_ms) > allowed_ms else 0
 
 
+def _found_late(event: tuple) -> bool:
+    """Whether it is dated back to when a trouble began, which may be before others of its type."""
+    return event[0] == events.QUALITY or (event[0] == events.GAP and event[3:4] == ("stuck",))
+
+
 def _order_problems(
     code: int, previous: Moment | None, moment: Moment, following: Moment | None
 ) -> tuple[Problem, ...]:
@@ -214,24 +222,25 @@ def _order_problems(
 Description = tuple[str, int | None, str, tuple[Problem, ...]]
 
 
-def _describe(event: tuple, utc_ms: Callable[[int], int]) -> Description:
+def _describe(event: tuple, utc_ms: Callable[[int], int], version: int) -> Description:
     """An event's type, end time, other fields as JSON, and impossible values."""
-    if event[0] in _TIME_FIELDS:
-        return _describe_in_full(event, utc_ms)
-    return _describe_timeless(event[0], event[2:])
+    if (version, event[0]) in _TIME_FIELDS:
+        return _describe_in_full(event, utc_ms, version)
+    return _describe_timeless(event[0], event[2:], version)
 
 
 @lru_cache(maxsize=4096)
-def _describe_timeless(code: int, values: tuple) -> Description:
+def _describe_timeless(code: int, values: tuple, version: int) -> Description:
     # Nearly all events are steps, and these have few distinct lengths.
-    return _describe_in_full((code, 0, *values), int)
+    return _describe_in_full((code, 0, *values), int, version)
 
 
-def _describe_in_full(event: tuple, utc_ms: Callable[[int], int]) -> Description:
-    fields = {name: value for name, value in describe(event, utc_ms).items() if value is not None}
+def _describe_in_full(event: tuple, utc_ms: Callable[[int], int], version: int) -> Description:
+    described = describe(event, utc_ms, _VOCABULARIES[version])
+    fields = {name: value for name, value in described.items() if value is not None}
     kind, start_ms = fields.pop("type"), fields.pop("t_s")
     reasons = []
-    for name in _TIME_FIELDS.get(event[0], ()):
+    for name in _TIME_FIELDS.get((version, event[0]), ()):
         value = fields.pop(name, None)
         if isinstance(value, int):
             fields[time_field(name)] = value

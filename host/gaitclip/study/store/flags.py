@@ -47,7 +47,13 @@ RANGES: dict[str, dict[str, tuple[float, float]]] = {
     },
     "festination": {"duration_s": (0, 3600), "length_drop_pct": (-100, 100)},
     "fog_onset": {"confidence": _CONFIDENCE},
-    "fog": {"duration_s": (0, 3600), "confidence": _CONFIDENCE},
+    "fog": {"duration_s": (0, 3600), "confidence": _CONFIDENCE, "frozen_s": (0, 3600)},
+    "fall": {"impact_g": (0, 60), "down_s": (0, 86_400)},
+    "fall_end": {"down_s": (0, 86_400)},
+    "calibration": {
+        **{f"offset_{axis}_g": (-2, 2) for axis in "xyz"},
+        **{f"gain_{axis}": (0.25, 4) for axis in "xyz"},
+    },
     "cue": {"duration_s": (0, 3600), "tempo_bpm": (20, 300)},
     "walk_test": {
         "total_time_s": (0, 3600),

@@ -79,6 +79,30 @@ class Keys:
         self.path(assignment_id, ".pending").replace(self.path(assignment_id))
         sync_folder(self.folder)
 
+    def restore(self, assignment_id: str, key: bytes) -> None:
+        """Put back a key that was lost. A damaged file is kept beside it."""
+        path = self.path(assignment_id)
+        self.stage(assignment_id, key)
+        if path.exists():
+            path.replace(path.with_suffix(".damaged"))
+        self.confirm(assignment_id)
+
+    def destroy(self, assignment_id: str) -> None:
+        paths = list(self.folder.glob(self.path(assignment_id, ".*").name))
+        try:
+            for path in paths:
+                # A backup made of hard links is not ours to overwrite.
+                if os.access(path, os.W_OK) and path.lstat().st_nlink == 1:
+                    with path.open("r+b") as file:
+                        file.write(bytes(path.stat().st_size))
+                        file.flush()
+                        os.fsync(file.fileno())
+                path.unlink()
+            if paths:
+                sync_folder(self.folder)
+        except OSError as error:
+            raise GaitclipError(f"Cannot destroy {error.filename}: {error.strerror}.") from error
+
     def ids(self) -> set[str]:
         return {path.stem for path in self.folder.glob("*.key") if _ID.fullmatch(path.stem)}
 

@@ -2,9 +2,14 @@
 
 `validate` derives the events again and compares, so a change to how existing records become event
 rows or flags is a change of schema too: raise VERSION and migrate (see docs/data.md).
+Kits stay at version 1, so that a home receiver of either release can run one.
 """
 
-VERSION = 1
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+VERSION = 2
 APPLICATION_ID = int.from_bytes(b"gait")
 
 # The columns that each row's seal covers. The first is always the assignment.
@@ -55,7 +60,9 @@ EVENTS_DEFINITION = """(
     PRIMARY KEY (assignment, type, seq, record)
 ) WITHOUT ROWID"""
 
-STATEMENTS = (
+EVENT_COLUMNS = tuple(line.split()[0] for line in EVENTS_DEFINITION.splitlines()[1:-2])
+
+FIRST = (
     "CREATE TABLE study (code TEXT NOT NULL, origin TEXT NOT NULL)",
     """CREATE TABLE assignments (
         assignment TEXT PRIMARY KEY,
@@ -123,5 +130,42 @@ STATEMENTS = (
         for verb in ("update", "delete")
     ),
     f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {VERSION}",
+    "PRAGMA user_version = 1",
 )
+
+ERASURES = """CREATE TABLE IF NOT EXISTS erasures (
+    assignment TEXT PRIMARY KEY,
+    participant TEXT NOT NULL,
+    time_ms INTEGER NOT NULL,
+    operator TEXT NOT NULL,
+    reason TEXT NOT NULL,
+    token TEXT,
+    receipt TEXT,
+    reached TEXT NOT NULL,
+    scrubbed INTEGER NOT NULL
+)"""
+
+SECOND = (
+    ERASURES,
+    "CREATE INDEX IF NOT EXISTS audit_by_action ON audit (action, assignment)",
+    # A receiver of release 0.1.0 that was running during the migration would write the old rows.
+    "CREATE TRIGGER IF NOT EXISTS ledgers_of_schema_2 BEFORE INSERT ON ledgers "
+    "WHEN NOT instr(NEW.totals, 'erasures') BEGIN SELECT RAISE(ABORT, "
+    "'no harm is done: a newer gaitclip upgraded the study, so restart with that one'); END",
+    "PRAGMA user_version = 2",
+)
+
+STATEMENTS = FIRST + SECOND
+
+
+@contextmanager
+def deleting(connection: sqlite3.Connection) -> Iterator[None]:
+    """Lift the guards against deletion, inside a transaction that is rolled back on failure."""
+    guards = connection.execute(
+        "SELECT name, sql FROM sqlite_master WHERE type = 'trigger' AND name GLOB '*_no_delete'"
+    ).fetchall()
+    for name, _ in guards:
+        connection.execute(f'DROP TRIGGER "{name}"')
+    yield
+    for _, statement in guards:
+        connection.execute(statement)

@@ -75,7 +75,8 @@ class Ledger:
     """Writes one assignment's sealed rows within a transaction. Call `save` before it ends.
 
     `study_size` is how many assignments the folder should hold, so that the others notice when one
-    goes together with its key. A ledger that is not `intact` is left as it was found.
+    goes together with its key. `erasures` are the marks of those that went by right.
+    A ledger that is not `intact` is left as it was found.
     """
 
     def __init__(
@@ -91,7 +92,10 @@ class Ledger:
         self.sealer = sealer
         self.origin = origin
         self.tallies = {table: Tally() for table in SEALED}
+        # A total of event rows that began late would not miss earlier ones, so none is begun.
+        self.events = Tally() if new else None
         self.study_size = 0
+        self.erasures: set[str] = set()
         found = connection.execute(
             "SELECT totals, seal FROM ledgers WHERE assignment = ?", (assignment_id,)
         ).fetchone()
@@ -99,7 +103,9 @@ class Ledger:
         if found and self.intact:
             totals = json.loads(found[0])
             self.study_size = totals["study_size"]
+            self.erasures = set(totals.get("erasures", ()))
             self.tallies = {table: Tally(*totals[table]) for table in SEALED}
+            self.events = Tally(*totals["events"]) if "events" in totals else None
 
     def _seal(self, totals: str) -> bytes:
         return self.sealer.sign("ledgers", self.assignment_id, self.origin, totals)
@@ -137,11 +143,23 @@ class Ledger:
     def save(self) -> None:
         if self.intact:
             tallies = {table: tally.saved() for table, tally in self.tallies.items()}
-            totals = _canonical({"study_size": self.study_size, **tallies})
+            if self.events:
+                tallies["events"] = self.events.saved()
+            totals = _canonical(
+                {"study_size": self.study_size, "erasures": sorted(self.erasures), **tallies}
+            )
             self.connection.execute(
                 "INSERT OR REPLACE INTO ledgers VALUES (?, ?, ?)",
                 (self.assignment_id, totals, self._seal(totals)),
             )
+
+
+def expected_size(ledgers: list[Ledger]) -> tuple[int, set[str]]:
+    """How many assignments the ledgers expect, and the erasures that they vouch for."""
+    marks = {mark for ledger in ledgers for mark in ledger.erasures}
+    # A ledger whose key was missing at an erasure has not been told of it.
+    sizes = [ledger.study_size - len(marks - ledger.erasures) for ledger in ledgers]
+    return max(sizes, default=0), marks
 
 
 def _matching(where: Row) -> str:

@@ -6,18 +6,18 @@ import secrets
 import sqlite3
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
 from gaitclip.errors import GaitclipError
 from gaitclip.study.store import assignments as trail
-from gaitclip.study.store import database
+from gaitclip.study.store import database, tombstones
 from gaitclip.study.store.assignments import Assignment
 from gaitclip.study.store.keys import KEY_SIZE, Keys
 from gaitclip.study.store.records import Ingested, ReceivedRecord
-from gaitclip.study.store.seals import Row, select
+from gaitclip.study.store.seals import Row, Sealer, select
 from gaitclip.study.store.writer import Writer, assignment_row, enrol, to_json
 
 _log = logging.getLogger(__name__)
@@ -31,7 +31,7 @@ class Store:
     Every write is one durable transaction: it raises GaitclipError and leaves nothing if the disk
     is full, or if another writer holds on for over `timeout_s`. With `create`, a study is made
     where there is none, under `study_code` or a random one, and as a home receiver's if `kit`.
-    `clock` gives Unix seconds.
+    `clock` gives Unix seconds. `to_read` shows a folder of an older schema as a migration would.
     """
 
     def __init__(
@@ -43,6 +43,7 @@ class Store:
         kit: bool = False,
         clock: Callable[[], float] = time.time,
         timeout_s: float = 10.0,
+        to_read: bool = False,
     ) -> None:
         given = Path(folder)
         path = given if given.is_file() else given / database.FILE_NAME
@@ -58,6 +59,10 @@ class Store:
             self._create(path, study_code or secrets.token_hex(4).upper(), kit)
         self.database = database.Database(path, timeout_s)
         self.study_code = self.database.code
+        if to_read:
+            # Damage is for whoever reads the damaged part to report.
+            with suppress(database.DamagedDatabase):
+                self.database.read_as_current()
         if complaint := self.keys.complaint():
             _log.warning(complaint)
 
@@ -86,7 +91,7 @@ class Store:
     @property
     def is_kit(self) -> bool:
         """Whether this is a home receiver's folder, which sees only part of the data."""
-        return self.database.origin.startswith("kit")
+        return self.database.is_kit
 
     def now_ms(self) -> int:
         return round(self._clock() * 1000)
@@ -194,6 +199,15 @@ class Store:
         with self._writing(assignment_id) as writer:
             writer.count("refused", count)
 
+    def restore_key(self, assignment_id: str, key: bytes) -> bool:
+        """Save a key that was found in a kit or on the device, if it made the assignment's seal."""
+        with self.database.reading() as connection:
+            row = assignment_row(connection, assignment_id)
+        fits = Sealer(key, self.study_code).verifies("assignments", row)
+        if fits and self.keys.find(assignment_id) != key:
+            self.keys.restore(assignment_id, key)
+        return fits
+
     def assignment(self, assignment_id: str) -> Assignment:
         with self.database.reading() as connection:
             row = assignment_row(connection, assignment_id)
@@ -219,6 +233,9 @@ class Store:
         found = []
         for name in dict.fromkeys(map(trail.normalised, names)):
             if not (theirs := self.assignments(name)):
+                with self.database.reading() as connection:
+                    if any(one.participant == name for one in tombstones.read(connection)):
+                        raise GaitclipError(f"{name!r} withdrew, and their data were erased.")
                 known = {other.casefold(): other for other in self.participants()}
                 near = difflib.get_close_matches(name.casefold(), known, n=1)
                 hint = f"Did you mean {known[near[0]]!r}?" if near else "See `gaitclip status`."

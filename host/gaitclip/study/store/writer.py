@@ -6,11 +6,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from gaitclip.errors import GaitclipError
+from gaitclip.study.store import event_seals, tombstones
+from gaitclip.study.store.assignments import storable
 from gaitclip.study.store.database import Database
 from gaitclip.study.store.derive import Deriver
 from gaitclip.study.store.keys import Keys
 from gaitclip.study.store.records import Ingested, examine
-from gaitclip.study.store.seals import Ledger, Row, Sealer, rows_of, select
+from gaitclip.study.store.seals import Ledger, Row, Sealer, expected_size, rows_of, select
 
 
 def assignment_row(connection: sqlite3.Connection, assignment_id: str) -> Row:
@@ -38,6 +40,7 @@ class Writer(Ledger):
         sealer = Sealer(key, database.code)
         super().__init__(connection, row["assignment"], sealer, database.origin, new)
         self._key = key
+        self._database = database
         self._row = self.append("assignments", row) if new else row
         if not (self.intact or sealer.verifies("assignments", self._row)):
             raise GaitclipError(
@@ -61,7 +64,7 @@ class Writer(Ledger):
             "rank": max(time_ms, last["rank"] + 1) if last else time_ms,
             "time_ms": time_ms,
             "action": action,
-            "operator": str(operator).encode(errors="backslashreplace").decode(),
+            "operator": storable(operator),
             "origin": self.origin,
             "detail": to_json(detail),
             "previous": last["seal"] if last else None,
@@ -77,7 +80,7 @@ class Writer(Ledger):
     def ingest(self, arrivals: Iterable[Row]) -> Ingested:
         """Store records, given as raw, tag, correction_ms, clock_known, received_ms and origin."""
         counts = Ingested()
-        deriver = Deriver(self.connection, self.sealer, self._row)
+        deriver = Deriver(self.connection, self.sealer, self._row, version=self._database.version())
         for arrival in arrivals:
             row, decoded = examine(self._key, arrival)
             if self.has("records", digest=row["digest"], raw=row["raw"], tag=row["tag"]):
@@ -85,7 +88,9 @@ class Writer(Ledger):
                 continue
             row = self.append("records", row)
             if decoded:
-                deriver.add(row, decoded, counts)
+                rows = deriver.add(row, decoded, counts)
+                if self.events:
+                    event_seals.add(self.events, self.sealer, event_seals.digests_of(rows))
             else:
                 counts.stored += 1
                 counts.flagged += 1
@@ -96,16 +101,28 @@ def enrol(
     connection: sqlite3.Connection, database: Database, keys: Keys, key: bytes, row: Row
 ) -> Writer:
     """Add an assignment, and tell the others' ledgers. Confirm its key after the commit."""
-    others = [other for (other,) in connection.execute("SELECT assignment FROM assignments")]
-    ledgers = [
-        Ledger(connection, other, Sealer(other_key, database.code), database.origin)
-        for other in others
-        if (other_key := keys.find(other))
-    ]
     keys.stage(row["assignment"], key)
+    size, marks = recount(connection, database, keys, 1)
     writer = Writer(connection, database, key, row, new=True)
-    size = 1 + max([len(others), *(ledger.study_size for ledger in ledgers)])
-    for ledger in (*ledgers, writer):
-        ledger.study_size = size
-        ledger.save()
+    writer.study_size, writer.erasures = size, marks
+    writer.save()
     return writer
+
+
+def recount(
+    connection: sqlite3.Connection, database: Database, keys: Keys, change: int, *erased: str
+) -> tuple[int, set[str]]:
+    """Tell the ledgers of an assignment that is about to be added, or was just erased."""
+    present = [other for (other,) in connection.execute("SELECT assignment FROM assignments")]
+    ledgers = [
+        Ledger(connection, other, Sealer(key, database.code), database.origin)
+        for other in present
+        if (key := keys.find(other))
+    ]
+    size, marks = expected_size(ledgers)
+    size = max(size + change, len(present) + max(change, 0))
+    marks |= set(erased) if ledgers else {one.mark for one in tombstones.read(connection)}
+    for ledger in ledgers:
+        ledger.study_size, ledger.erasures = size, marks
+        ledger.save()
+    return size, marks

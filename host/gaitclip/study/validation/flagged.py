@@ -4,8 +4,9 @@ import sqlite3
 from collections.abc import Iterator
 
 from gaitclip.study.store import Assignment, Store, flags
-from gaitclip.study.store.assignments import SALVAGED, json_object
+from gaitclip.study.store.assignments import MISMATCH, SALVAGED, json_object
 from gaitclip.study.store.contact import contact
+from gaitclip.study.validation.explained import explained
 from gaitclip.study.validation.gaps import gaps, logged
 from gaitclip.study.validation.result import Finding, Totals
 
@@ -14,10 +15,14 @@ def flagged(store: Store, assignments: list[Assignment]) -> list[Finding]:
     findings: list[Finding] = []
     with store.database.reading() as connection:
         for owner in assignments:
-            findings += _flagged_events(connection, owner)
-            findings += gaps(connection, owner, store.is_kit)
-            findings += _complaints(connection, owner)
-            findings += _incidents(connection, owner)
+            theirs = [
+                *_flagged_events(connection, owner),
+                *gaps(connection, owner, store.is_kit),
+                *_complaints(connection, owner),
+                *_incidents(connection, owner),
+                *_mismatches(store, owner),
+            ]
+            findings += explained(store, owner, theirs)
     return findings
 
 
@@ -54,7 +59,7 @@ def _flagged_events(connection: sqlite3.Connection, owner: Assignment) -> Iterat
     for (flag, kind), parts in groups.items():
         counts, starts, ends, details = zip(*parts, strict=True)
         detail = f"{kind}: {details[0]}" + (", for example" if sum(counts) > 1 else "")
-        yield Finding.about(owner, flag, detail, sum(counts), min(starts), max(ends))
+        yield Finding.about(owner, flag, detail, sum(counts), min(starts), max(ends), subject=kind)
 
 
 def _corrected_boots(connection: sqlite3.Connection, owner: Assignment) -> set[int]:
@@ -81,6 +86,14 @@ def _complaints(connection: sqlite3.Connection, owner: Assignment) -> Iterator[F
         (_, first_ms, _), (_, last_ms, last) = errors[0], errors[-1]
         detail = f"the last was {last.get('detail')}"
         yield Finding.about(owner, "firmware_error", detail, len(errors), first_ms, last_ms)
+
+
+def _mismatches(store: Store, owner: Assignment) -> Iterator[Finding]:
+    """Times at which a device ran with something else than the study had on record."""
+    for entry in store.trail(owner.id, MISMATCH):
+        found = json_object(entry["detail"])
+        span = (found.get("from_ms"), entry["time_ms"])
+        yield Finding.about(owner, "settings_mismatch", str(found.get("detail")), 1, *span)
 
 
 def _incidents(connection: sqlite3.Connection, owner: Assignment) -> Iterator[Finding]:

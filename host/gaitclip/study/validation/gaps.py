@@ -8,11 +8,19 @@ from gaitclip.study.store.assignments import json_object
 from gaitclip.study.store.derive import ACCEPTED
 from gaitclip.study.store.records import GENUINE, decode
 from gaitclip.study.store.seals import select
+from gaitclip.study.times import shown_span
 from gaitclip.study.validation.result import Finding
 from gaitfw.events import LANES
 
 # From a first sequence number up to, but without, a last.
 Span = tuple[int, int]
+
+# By journal lane.
+_CONTENTS = (
+    "steps or strides",
+    "turns, activities or battery readings",
+    "bouts, freezes, falls or other main events",
+)
 
 
 def gaps(connection: sqlite3.Connection, owner: Assignment, in_kit: bool) -> Iterator[Finding]:
@@ -28,20 +36,22 @@ def gaps(connection: sqlite3.Connection, owner: Assignment, in_kit: bool) -> Ite
         end = max((last for spans in (held, *lost.values()) for _, last in spans), default=0)
         for missing in _uncovered((0, end), held):
             times = _times_around(connection, owner, lane, missing)
+            what = f"{_CONTENTS[lane]} of the {owner.placement} clip"
+            when = shown_span(times[0], times[1], owner.timezone) if any(times) else "at some time"
+            subject = f"lane {lane}"
             left = [missing]
             for cause, spans in lost.items():
                 before = _size(left)
                 left = [part for span in left for part in _uncovered(span, spans)]
                 if explained := before - _size(left):
-                    detail = f"the device reported events lost from lane {lane} ({cause})"
-                    yield Finding.about(owner, "recorded_loss", detail, explained, *times)
+                    detail = f"{what} were lost {when}, as it reported itself ({cause})"
+                    yield Finding.about(
+                        owner, "recorded_loss", detail, explained, *times, subject=subject
+                    )
             for first, last in left:
                 flag = "held_elsewhere" if in_kit else "sequence_gap"
-                detail = (
-                    f"lane {lane} lacks events {first} to {last - 1}, "
-                    "which another receiver may hold"
-                )
-                yield Finding.about(owner, flag, detail, last - first, *times)
+                detail = f"{what} are missing {when}. Another receiver may hold them"
+                yield Finding.about(owner, flag, detail, last - first, *times, subject=subject)
 
 
 def logged(

@@ -26,6 +26,9 @@ SEVERITIES = {
     "removed": FAULT,
     "key_missing": FAULT,
     "database_damaged": FAULT,
+    "erasure_unfinished": FAULT,
+    "digest_mismatch": FAULT,
+    "settings_mismatch": WARNING,
     "clock_corrected": WARNING,
     "clock_unknown": WARNING,
     "unexpected_time": WARNING,
@@ -38,12 +41,17 @@ SEVERITIES = {
     "keys_exposed": WARNING,
 }
 
+GAPS = ("sequence_gap", "held_elsewhere", "recorded_loss")
+
 _LINES_PER_FLAG = 10
 
 
 @dataclass(frozen=True)
 class Finding:
-    """`count` events, rows or frames with one flag. Times are UTC, where they are known."""
+    """`count` events, rows or frames with one flag. Times are UTC, where they are known.
+
+    `subject` tells apart those of one flag and time: an event type, or a journal lane.
+    """
 
     flag: str
     detail: str
@@ -53,14 +61,21 @@ class Finding:
     start_ms: int | None = None
     end_ms: int | None = None
     explanation: str | None = None
+    subject: str | None = None
 
     @classmethod
     def about(
-        cls, owner: Assignment, flag: str, detail: str, count: int = 1, *span: Any
+        cls,
+        owner: Assignment,
+        flag: str,
+        detail: str,
+        count: int = 1,
+        *span: Any,
+        subject: str | None = None,
     ) -> "Finding":
         # Times come from rows that may have been edited.
         times = [t if isinstance(t, int) and 0 <= t <= LATEST_MS else None for t in span]
-        return cls(flag, detail, count, owner.participant, owner.id, *times)
+        return cls(flag, detail, count, owner.participant, owner.id, *times[:2], subject=subject)
 
     @property
     def severity(self) -> str:
@@ -73,11 +88,14 @@ class Finding:
     def __str__(self) -> str:
         who = f"{self.participant} ({self.assignment})" if self.participant else "study"
         when = ""
-        if self.start_ms is not None:
+        # A gap's detail has its times, on the participant's own clock.
+        if self.start_ms is not None and self.flag not in GAPS:
             when = (
                 f", from {datetime.fromtimestamp(self.start_ms / 1000, UTC):%Y-%m-%d %H:%M:%S} UTC"
             )
-        return printable(f"{self.severity}: {who}: {self.flag} x{self.count}{when}: {self.detail}")
+        why = f" ({self.explanation})" if self.explanation else ""
+        what = f"{self.flag} x{self.count}{when}: {self.detail}{why}"
+        return printable(f"{self.severity}: {who}: {what}")
 
 
 @dataclass(frozen=True)
@@ -117,10 +135,11 @@ class Validation:
             for flag, count in seen.items()
             if count > _LINES_PER_FLAG
         ]
-        faults = sum(finding.is_fault for finding in self.findings)
+        counts = Counter(finding.severity for finding in self.findings)
+        explained = f", {counts[EXPLAINED]:,} explained" if counts[EXPLAINED] else ""
         lines.append(
-            f"The data are {'sound' if self.sound else 'NOT sound'}: {counted(faults, 'fault')}, "
-            f"{counted(len(self.findings) - faults, 'warning')}."
+            f"The data are {'sound' if self.sound else 'NOT sound'}: "
+            f"{counted(counts[FAULT], 'fault')}, {counted(counts[WARNING], 'warning')}{explained}."
         )
         return "\n".join(lines)
 

@@ -34,8 +34,8 @@ def test_what_is_not_a_study_is_refused_by_name(made, tmp_path):
         (tmp_path / "other").write_bytes(content)
         with pytest.raises(GaitclipError, match="not a gaitclip database"):
             Store(tmp_path / "other")
-    tamper(made.folder, "PRAGMA user_version = 2")
-    with pytest.raises(GaitclipError, match="schema version 2.*Update gaitclip"):
+    tamper(made.folder, "PRAGMA user_version = 3")
+    with pytest.raises(GaitclipError, match="schema version 3.*Update gaitclip"):
         Store(made.folder, create=True)
 
 

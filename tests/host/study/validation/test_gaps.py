@@ -14,7 +14,8 @@ def test_a_gap_is_a_fault_until_it_is_filled(made):
     first, second, third, fourth = clip.records(steps(240))
     clip.deliver(second, fourth)
     result = validate(made.store)
-    assert not result.sound and "events 0 to 59" in str(result)
+    assert not result.sound and "lane" not in str(result)
+    assert "of the belt clip are missing before 2026-03-02 00:00:40 UTC" in str(result)
     middle = result.findings[1]
     assert (middle.count, middle.end_ms - middle.start_ms) == (60, 61 * 500)
     clip.deliver(third, first)
