@@ -2,6 +2,7 @@
 
 import mmap
 from dataclasses import dataclass, field
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,13 +44,39 @@ class Segment:
 
 
 @dataclass(frozen=True)
+class Gap:
+    """Samples `start` to `end`, which are no data. `cause` is `missing` or `held`."""
+
+    start: int
+    end: int
+    cause: str
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a file says of itself.
+
+    `start` is the first sample's time, with an offset from UTC if the file gives one, and `zone`
+    an IANA name. With `utc_only`, the offset says nothing of where the wearer was.
+    """
+
+    format: str = "text"
+    start: datetime | None = None
+    zone: str | None = None
+    utc_only: bool = False
+    serial: str | None = None
+
+
+@dataclass(frozen=True)
 class Recording:
-    """`notes` says, for the user, how the file was understood."""
+    """`notes` says, for the user, how the file was understood. `gaps` are what is no data."""
 
     name: str
     segments: list[Segment]
     labels: list[Label] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    gaps: list[Gap] = field(default_factory=list)
+    source: Source = Source()
 
     @property
     def has_gyro(self) -> bool:
@@ -57,7 +84,9 @@ class Recording:
 
     @property
     def duration_s(self) -> float:
-        return self.segments[-1].end / RATE_HZ if self.segments else 0.0
+        return (
+            max((part[-1].end for part in (self.segments, self.gaps) if part), default=0) / RATE_HZ
+        )
 
 
 def _release(array: object) -> None:

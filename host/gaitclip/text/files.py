@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from gaitclip.errors import GaitclipError
+from gaitclip.text.binaries import by_content, by_name
 
 File = Path | zipfile.Path
 
@@ -29,18 +30,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_BINARY_FORMATS = {
-    b"PK\x03\x04": "a spreadsheet workbook or ZIP archive. Save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
-    b"\x89HDF": "an HDF5 file (APDM and others). Export one sensor's samples as CSV",
-    b"MATLAB ": "a MATLAB file. Write the samples as CSV, with writematrix",
-    b"PAR1": "a Parquet file. Write the samples as CSV",
-    b"MD\xfc\x03": "an Axivity CWA file. Export raw CSV from OmGui",
-    b"SQLite format": "an SQLite database. Export the table as CSV",
-    b"\x93NUMPY": "a NumPy array. Write it as CSV, with numpy.savetxt",
-    b"%PDF": "a PDF. Export the data as CSV from the program that made it",
-    b"{\\rtf": "a rich text document. Save it as plain text or CSV",
-}
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _LOOK_ALIKES = {"\ufeff": "", "\u200b": "", "\x1a": "", "\x00": "", "\u2212": "-"} | dict.fromkeys(
     "\u00a0\u202f\u2009", " "
@@ -53,6 +42,16 @@ def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error("gaitclip-cp1252", _as_windows_text)
+
+
+def open_binary(path: File, stack: ExitStack) -> io.BufferedReader:
+    """The file's bytes, unpacked if it is compressed. `stack` closes it."""
+    raw: Any = stack.enter_context(path.open("rb"))
+    start = raw.peek(8)
+    for magic, module in _COMPRESSIONS.items():
+        if start.startswith(magic):
+            raw = stack.enter_context(module.open(raw))
+    return io.BufferedReader(raw, _PROBE_BYTES)
 
 
 class TextFile:
@@ -83,16 +82,10 @@ class TextFile:
             raise GaitclipError(f"{self.path} cannot be read: {error.strerror or error}.") from None
 
     def _open(self, stack: ExitStack) -> IO[str]:
-        raw: Any = stack.enter_context(self.path.open("rb"))
-        start = raw.peek(8)
-        for magic, module in _COMPRESSIONS.items():
-            if start.startswith(magic):
-                raw = stack.enter_context(module.open(raw))
-        raw = io.BufferedReader(raw, _PROBE_BYTES)
+        raw = open_binary(self.path, stack)
         probe = raw.peek(_PROBE_BYTES)
-        for magic, advice in _BINARY_FORMATS.items():
-            if probe.startswith(magic):
-                raise GaitclipError(f"{self.path} is not plain text but {advice}.")
+        if advice := by_content(probe, self.path.name):
+            raise GaitclipError(f"{self.path} is not plain text but {advice}.")
         codec = self._stated_encoding or _codec(probe)
         try:
             text = probe.decode(codec, "replace")
@@ -100,6 +93,8 @@ class TextFile:
             raise GaitclipError(f"There is no text encoding called {codec!r}.") from None
         # Loggers pad header fields with NULs, so a few control characters do not make a binary.
         if len(_CONTROL.findall(text.replace("\x00", "") or text)) > 0.02 * len(text):
+            if advice := by_name(self.path.name):
+                raise GaitclipError(f"{self.path} is not plain text but {advice}.")
             raise GaitclipError(
                 f"{self.path} is a binary file, not text. Export it as CSV with the program "
                 "that made it."

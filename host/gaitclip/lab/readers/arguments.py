@@ -1,6 +1,7 @@
 """The command-line flags that correct the reader, for every command that reads recordings."""
 
 import argparse
+from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 
@@ -37,6 +38,7 @@ def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
     add("--gyro-columns", type=_columns, metavar="X,Y,Z", help="likewise, or none")
     add("--time-column", type=_columns, metavar="T", help="likewise, or none")
     add("--sensor", metavar="WORD", help="in a file with several sensors, a word from its name")
+    add("--sheet", "--trial", dest="part", metavar="NAME", help="in a file that has several")
     add("--separator", type=_separator, metavar="S", help="one character, tab or space")
     add(
         "--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: a point or a comma"
@@ -52,11 +54,13 @@ def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
     add("--labels", type=Path, metavar="FILE", help="default: NAME.labels.csv, if it is there")
 
 
-def read_from_arguments(path: Path | str, args: argparse.Namespace) -> Recording:
+def read_from_arguments(
+    path: Path | str, args: argparse.Namespace, progress: Callable[[float], None] | None = None
+) -> Recording:
     """Read with the flags of `add_reader_arguments`, and `args.placement` if there is one."""
     given = {field.name: getattr(args, field.name, None) for field in fields(ReadOptions)}
     overrides = {name: value for name, value in given.items() if value is not None}
-    return read_recording(path, getattr(args, "placement", None), **overrides)
+    return read_recording(path, getattr(args, "placement", None), progress, **overrides)
 
 
 def decimal_number(text: str) -> float:

@@ -1,12 +1,16 @@
 """One exported file, opened far enough to know its layout."""
 
 import contextlib
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
-from gaitclip.device.recording import Label
+from gaitclip.device.recording import Label, Source
 from gaitclip.errors import GaitclipError
+from gaitclip.lab.readers import bids
 from gaitclip.lab.readers import headings as meaning
+from gaitclip.lab.readers.files import Table
 from gaitclip.lab.readers.flags import FlagChannel, flag_labels
 from gaitclip.lab.readers.headings import Kind
 from gaitclip.lab.readers.known import recognise
@@ -15,8 +19,10 @@ from gaitclip.lab.readers.options import NONE, ReadOptions
 from gaitclip.lab.readers.sample_times import ClockError, Timed, timed
 from gaitclip.lab.readers.samples import Channel, read_channels
 from gaitclip.lab.readers.sensor_columns import Sensor
+from gaitclip.lab.readers.sheets import ParquetTable, Sheet
+from gaitclip.lab.readers.start_time import from_days, text_source
 from gaitclip.lab.readers.timing import choose_time, stated_rate_hz
-from gaitclip.text.files import File, TextFile
+from gaitclip.text.files import TextFile
 
 MAX_CHARACTERS = 20_000_000_000
 
@@ -34,7 +40,7 @@ class Reading:
 
 
 @contextlib.contextmanager
-def naming(file: File) -> Iterator[None]:
+def naming(file: Table) -> Iterator[None]:
     """Put the file's name before any error that lacks it."""
     try:
         yield
@@ -44,17 +50,34 @@ def naming(file: File) -> Iterator[None]:
         raise
 
 
+def _lines_of(file: Table, encoding: str | None) -> TextFile | Sheet | ParquetTable:
+    if isinstance(file, Sheet):
+        return file
+    if isinstance(file, Path) and file.is_file() and os.access(file, os.R_OK):
+        with file.open("rb") as stream:
+            if stream.read(4) == b"PAR1":
+                return ParquetTable(file)
+    return TextFile(file, MAX_CHARACTERS, encoding)
+
+
 class Export:
-    def __init__(self, file: File, options: ReadOptions) -> None:
-        self.notes: list[str] = []
+    def __init__(self, file: Table, options: ReadOptions) -> None:
+        self.notes: list[str] = list(file.notes) if isinstance(file, Sheet) else []
+        self.source = Source()
+        self._file = file
         self.labels: list[Label] = []
         self._options = options
-        self._text = TextFile(file, MAX_CHARACTERS, options.encoding)
+        self._text = _lines_of(file, options.encoding)
+        if isinstance(self._text, ParquetTable):
+            options = replace(options, separator="tab", decimal=".")
         self.layout = find_layout(self._preview(), options)
-        self._hints = recognise(self.layout)
+        self._hints = bids.describe(file, self.layout, self.notes) or recognise(self.layout)
+        self._first_notes = list(self.notes)
 
     def describe(self, column: int) -> str:
         layout = self.layout
+        if not isinstance(self._text, TextFile):
+            return f"{self._text.encoding}, samples from row {layout.start + 1}"
         mark = "comma" if layout.decimal(column) == "," else "point"
         known = f"{self._hints.name} layout, " if self._hints.name else ""
         return (
@@ -69,7 +92,8 @@ class Export:
         except ClockError as error:
             if not self._options.rate_hz:
                 raise
-            self.notes = [f"Warning: times ignored in favour of --rate-hz. {error.fault}"]
+            ignored = f"Warning: times ignored in favour of --rate-hz. {error.fault}"
+            self.notes = [*self._first_notes, ignored]
             return self._read(sensors, replace(self._options, time_column=NONE))
 
     def last_three_columns(self) -> list[Sensor]:
@@ -121,10 +145,22 @@ class Export:
                 readings.append(None)
             else:
                 readings.append(Reading(sensor, clock, unit_of(heading), sensor.describe(layout)))
+        if readings[0]:
+            self.source = self._source(main, readings[0].timed)
         if hints.frozen:
             clock = self._timed(flags, options)
             self.labels = flag_labels(clock.stream, clock.origin_s)
         return readings
+
+    def _source(self, channel: Channel, clock: Timed) -> Source:
+        if self._hints.name == bids.NAME and isinstance(self._file, Path):
+            return bids.source(self._file)
+        name = self._hints.name or (
+            "text" if isinstance(self._text, TextFile) else self._text.encoding
+        )
+        in_days = clock.first_time and round(clock.first_time_s / clock.first_time) == 86400
+        days = from_days(clock.first_time, name) if in_days else None
+        return days or text_source(self.layout, channel.time, clock.first_time, name)
 
     def _check_unread_times(self) -> None:
         """Times that cannot be read may hide gaps, so only the user may set them aside."""

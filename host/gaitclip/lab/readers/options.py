@@ -29,7 +29,8 @@ class ReadOptions:
 
     Columns are headings or numbers from 1, separated by commas. A unit is a name from the tables
     above, or the number of counts in 1 g, 1 deg/s or 1 s. `rate_hz` overrules the file's times,
-    while `nominal_rate_hz` serves only a file that gives no rate.
+    while `nominal_rate_hz` serves only a file that gives no rate. `part` names a workbook's
+    sheet or a Mobilise-D trial.
     """
 
     rate_hz: float | None = None
@@ -47,6 +48,7 @@ class ReadOptions:
     skip_lines: int = 0
     max_gap_s: float = 0.25
     labels: Path | None = None
+    part: str | None = None
 
     def __post_init__(self) -> None:
         for rate_hz in (self.rate_hz, self.nominal_rate_hz):

@@ -1,14 +1,19 @@
 """From a file, folder or archive to a `Recording`, with notes that say how it was understood."""
 
-from dataclasses import replace
+import contextlib
+import errno
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from gaitclip.device.recording import Recording
+from gaitclip.device.recording import Label, Recording, Source
 from gaitclip.errors import GaitclipError
 from gaitclip.lab.readers import units
 from gaitclip.lab.readers.exported_file import Export, Reading, naming
 from gaitclip.lab.readers.files import (
+    Table,
     accelerometer_files,
     companion,
     file_stem,
@@ -17,12 +22,13 @@ from gaitclip.lab.readers.files import (
 )
 from gaitclip.lab.readers.headings import Kind
 from gaitclip.lab.readers.labels import read_labels
-from gaitclip.lab.readers.options import ReadOptions
+from gaitclip.lab.readers.native import Request, read_native
+from gaitclip.lab.readers.options import NONE, ReadOptions
+from gaitclip.lab.readers.repeats import held_spans
 from gaitclip.lab.readers.resample import Stream
-from gaitclip.lab.readers.segments import build_segments
+from gaitclip.lab.readers.segments import build_segments, held_gaps, list_gaps
 from gaitclip.lab.readers.sensor_columns import choose_sensors, list_sensors
-from gaitclip.text.files import File
-from gaitfw import RATE_HZ
+from gaitclip.lab.readers.sheets import Sheet
 
 MIN_RATE_HZ = 20
 MAX_RATE_HZ = 10_000
@@ -32,54 +38,130 @@ _GOOD_RATE_HZ = 40
 _IMPOSSIBLE_G = 250
 _IMPOSSIBLE_DPS = 8000
 _MAX_IMPOSSIBLE_SHARE = 0.02
+# Of the time that reading takes, roughly the share that goes to decoding a logger's own format.
+_DECODING_SHARE = 0.3
+
+Progress = Callable[[float], None]
 
 
-def read_recording(path: Path | str, placement: str | None = None, **overrides: Any) -> Recording:
+@dataclass
+class _Opened:
+    """A file's samples in its own units. `idle_s` lists when the logger says that it slept."""
+
+    acc: Reading
+    gyro: Reading | None
+    gravity: Reading | None
+    source: Source
+    title: str
+    notes: list[str]
+    labels: list[Label] = field(default_factory=list)
+    idle_s: list[tuple[float, float]] = field(default_factory=list)
+
+
+def read_recording(
+    path: Path | str,
+    placement: str | None = None,
+    progress: Progress | None = None,
+    **overrides: Any,
+) -> Recording:
     """Read a recording and its labels. `overrides` are the fields of `ReadOptions`.
 
-    `placement` picks the sensor in a file that has several.
+    `placement` picks the sensor in a file that has several. `progress` is told the share done.
     """
     path, options = Path(path), ReadOptions(**overrides)
-    *preferred, last = accelerometer_files(path)
-    for file in preferred:
-        try:
-            return _read(path, file, placement, options)
-        except units.NoGravityError:
-            continue
-    return _read(path, last, placement, options)
+    progress = progress or (lambda _: None)
+    *preferred, last = accelerometer_files(path, options.part)
+    try:
+        for file in preferred:
+            with contextlib.suppress(units.NoGravityError):
+                return _read(path, file, placement, options, progress)
+        return _read(path, last, placement, options, progress)
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
+            raise
+        raise GaitclipError(
+            f"{path}: {tempfile.gettempdir()} has no room for its samples. Set TMPDIR to a folder "
+            "with 1 GB free for each day of the recording."
+        ) from None
 
 
-def _read(path: Path, file: File, placement: str | None, options: ReadOptions) -> Recording:
+def _open_table(file: Table, placement: str | None, options: ReadOptions) -> _Opened:
+    export = Export(file, options)
+    choice = choose_sensors(export.layout, file_stem(file), placement, options)
+    sensors = [sensor for sensor in (choice.acc, choice.gyro, choice.gravity) if sensor]
+    readings = dict(zip(sensors, export.read(sensors), strict=True))
+    acc, gyro, gravity = (
+        readings[s] if s else None for s in (choice.acc, choice.gyro, choice.gravity)
+    )
+    assert acc is not None
+    title = export.describe(choice.acc.columns[0])
+    notes = choice.notes + export.notes
+    return _Opened(acc, gyro, gravity, export.source, title, notes, export.labels)
+
+
+def _open_native(
+    file: Table, placement: str | None, options: ReadOptions, progress: Progress
+) -> _Opened | None:
+    if isinstance(file, Sheet):
+        return None
+    size = file.stat().st_size if isinstance(file, Path) and file.is_file() else 0
+    if isinstance(file, Path) and not size:
+        return None
+
+    def decoded(count: int) -> None:
+        progress(_DECODING_SHARE * min(1, count / size) if size else 0)
+
+    if not (logged := read_native(file, Request(placement, options, decoded))):
+        return None
+    if options.acc_columns or {options.gyro_columns, options.time_column} - {None, NONE}:
+        raise GaitclipError(f"{logged.source.format} files have no columns to choose from.")
+    acc = logged.reading(logged.acc, options)
+    gyro = None
+    if logged.gyro and options.gyro_columns != NONE:
+        gyro = logged.reading(logged.gyro, options)
+    source = logged.source
+    title = f"{source.format}, {len(logged.acc.rows):,} samples"
+    if source.start:
+        title += f" from {source.start.isoformat(' ', 'milliseconds')}"
+    return _Opened(acc, gyro, None, source, title, logged.notes, idle_s=logged.idle_s)
+
+
+def _read(
+    path: Path, file: Table, placement: str | None, options: ReadOptions, progress: Progress
+) -> Recording:
     with naming(file):
-        export = Export(file, options)
-        choice = choose_sensors(export.layout, file_stem(file), placement, options)
-        sensors = [sensor for sensor in (choice.acc, choice.gyro, choice.gravity) if sensor]
-        readings = dict(zip(sensors, export.read(sensors), strict=True))
-        acc, gyro, gravity = (
-            readings[s] if s else None for s in (choice.acc, choice.gyro, choice.gravity)
-        )
-        assert acc is not None
-        clock = acc.timed
-        _check_rate(clock.stream.rate_hz, f"{clock.source} gives")
-        notes = [f"{file.name}: {export.describe(choice.acc.columns[0])}"]
-        notes.append(f"Rate: {clock.stream.rate_hz:.5g} Hz, from {clock.source}")
-        acc_stream, acc_size = _acceleration(file, acc, gravity, options, notes)
+        opened = _open_native(file, placement, options, progress)
+        opened = opened or _open_table(file, placement, options)
+        gyro, clock = opened.gyro, opened.acc.timed
+        rate_hz = clock.stream.rate_hz
+        _check_rate(rate_hz, f"{clock.source} gives")
+        notes = [f"{file.name}: {opened.title}", f"Rate: {rate_hz:.5g} Hz, from {clock.source}"]
+        acc_stream, acc_size = _acceleration(file, opened.acc, opened.gravity, options, notes)
         if gyro is None and options.gyro_columns is None:
             gyro = _from_companion(file, "gyro", options, notes)
         gyro_stream, gyro_size = _angular_velocity(gyro, acc_stream, acc_size, options, notes)
-        scales = (1 / acc_size, 1 / gyro_size)
-        segments, gaps = build_segments(
-            acc_stream, gyro_stream, scales, clock.origin_s, options.max_gap_s
+        asleep_s = [(start - 1 / rate_hz, end - 1 / rate_hz) for start, end in opened.idle_s]
+        held = held_gaps(held_spans(acc_stream, gyro_stream) + asleep_s, clock.origin_s, rate_hz)
+        segments, gap_notes = build_segments(
+            acc_stream,
+            gyro_stream,
+            (1 / acc_size, 1 / gyro_size),
+            clock.origin_s,
+            options.max_gap_s,
+            held,
+            lambda share: progress(_DECODING_SHARE + (1 - _DECODING_SHARE) * share),
         )
-        notes += choice.notes + export.notes + clock.notes + gaps
-    labels = export.labels
+        notes += opened.notes + clock.notes + gap_notes
+    gaps = list_gaps(segments, held)
+    recording = Recording(recording_name(path), segments, [], notes, gaps, opened.source)
+    labels = opened.labels
     if (beside := options.labels or labels_path(path)).exists() or options.labels:
-        labels, label_notes = read_labels(beside, clock.first_time_s, segments[-1].end / RATE_HZ)
+        labels, label_notes = read_labels(beside, clock.first_time_s, recording.duration_s)
         notes += label_notes
     elif labels:
         freezes = sum(label.label == "fog" for label in labels)
         notes.append(f"Labels from the file's own columns: {freezes} fog")
-    return Recording(recording_name(path), segments, labels, notes)
+    return replace(recording, labels=labels)
 
 
 def _check_rate(rate_hz: float, source: str) -> None:
@@ -97,7 +179,7 @@ def _check_rate(rate_hz: float, source: str) -> None:
 
 
 def _acceleration(
-    file: File, acc: Reading, gravity: Reading | None, options: ReadOptions, notes: list[str]
+    file: Table, acc: Reading, gravity: Reading | None, options: ReadOptions, notes: list[str]
 ) -> tuple[Stream, float]:
     stream, description = acc.timed.stream, acc.description
     try:
@@ -144,7 +226,7 @@ def _angular_velocity(
 
 
 def _from_companion(
-    file: File, role: str, options: ReadOptions, notes: list[str]
+    file: Table, role: str, options: ReadOptions, notes: list[str]
 ) -> Reading | None:
     if not (other := companion(file, role)):
         return None

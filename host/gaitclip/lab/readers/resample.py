@@ -82,6 +82,8 @@ class Stream:
 
     def within(self, limit: float) -> tuple["Stream", int]:
         """The rows with no value beyond `limit`, and the line of the first other row, or 0."""
+        if all(np.abs(rows["xyz"]).max() <= limit for _, rows in self.rows.chunks()):
+            return self, 0
         kept = Spool(SAMPLE)
         first_line = 0
         for _, rows in self.rows.chunks():
@@ -146,7 +148,13 @@ def _sinc(values: NDArray, positions: NDArray, rate_hz: float) -> NDArray:
         np.einsum("ij,ij->i", sliding_window_view(axis, 2 * half)[left], weights)
         for axis in np.ascontiguousarray(padded, np.float32)
     ]
-    return np.stack(axes, axis=1)
+    result = np.stack(axes, axis=1)
+    # Rounding must not make a stuck sensor seem to flicker.
+    steps = np.diff(padded, axis=1, prepend=padded[:, :1]) != 0
+    changes = np.cumsum(steps[0] | steps[1] | steps[2])
+    constant = changes[left] == changes[left + 2 * half - 1]
+    result[constant] = values[left[constant]]
+    return result
 
 
 @functools.lru_cache(maxsize=8)

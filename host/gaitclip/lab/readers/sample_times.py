@@ -5,12 +5,14 @@ out of order, repeated rows, and times that are coarser than the samples or come
 """
 
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gaitclip.errors import GaitclipError
 from gaitclip.lab.readers.options import TIME_UNITS, ReadOptions, unit_size
+from gaitclip.lab.readers.repeats import without_repeated_blocks
 from gaitclip.lab.readers.resample import Stream
 from gaitclip.lab.readers.samples import Channel
 from gaitclip.lab.readers.spool import CHUNK_ROWS, SAMPLE, Spool
@@ -25,6 +27,8 @@ _COUNTER_WRAPS = (2.0**8, 2.0**16, 2.0**24, 2.0**31, 2.0**32)
 _CLOCK_WRAPS = (3600.0, 43200.0, 86400.0)
 _REORDER_ROWS = 256
 _SMOOTHING_S = 2.0
+# Daylight saving and time zones move a clock by whole quarters of an hour.
+_CLOCK_CHANGE_S = 900
 
 
 class ClockError(GaitclipError):
@@ -37,13 +41,17 @@ class ClockError(GaitclipError):
 
 @dataclass(frozen=True)
 class Timed:
-    """`origin_s` is the first row's time in the stream, and `first_time_s` in the file."""
+    """`origin_s` is the first row's time in the stream, and `first_time_s` in the file.
+
+    `first_time` is the latter in the file's own unit.
+    """
 
     stream: Stream
     origin_s: float
     first_time_s: float
     source: str
     notes: list[str]
+    first_time: float = 0
 
 
 @dataclass(frozen=True)
@@ -74,6 +82,9 @@ def timed(channel: Channel, label: str, stated_hz: float | None, options: ReadOp
         rows = _smoothed(rows, pace.period, pace.burst, per_second, options.max_gap_s)
         notes.append("Times come in bursts or are coarser than the samples; spread evenly")
     seconds = _rising(rows, per_second, notes)
+    if channel.time and not channel.time.is_counter:
+        period_s = pace.period / per_second
+        seconds = _without_clock_changes(seconds, period_s, bool(options.rate_hz), notes)
     ends = [seconds.read(at, at + 1)["time"][0] for at in (0, len(seconds) - 1)]
     if ends[1] - ends[0] > MAX_DAYS * 86400:
         raise ClockError(
@@ -84,7 +95,8 @@ def timed(channel: Channel, label: str, stated_hz: float | None, options: ReadOp
     origin_s = ends[0] - (lead_s if 0 < lead_s < 86400 else 0)
     numeric = channel.time and not channel.time.is_clock and not channel.time.is_counter
     stream = Stream(seconds, per_second / pace.period)
-    return Timed(stream, origin_s, first_time / per_second if numeric else 0, source, notes)
+    first_time_s = first_time / per_second if numeric else 0
+    return Timed(stream, origin_s, first_time_s, source, notes, first_time)
 
 
 def _steps(rows: Spool) -> tuple[NDArray, NDArray]:
@@ -109,6 +121,8 @@ def _ordered(rows: Spool, time: TimeColumn, label: str, notes: list[str]) -> Spo
     reach = 30 * float(np.median(steps[steps > 0]))
     if time.is_clock:
         reach = min(reach, 2)
+    period = float(np.mean(steps[(steps >= 0) & (steps <= 30 * np.median(steps[steps > 0]))]))
+    rows = without_repeated_blocks(rows, period, reach, notes)
     result = Spool(SAMPLE)
     held = rows.read(0, 0)
     offset = 0.0
@@ -261,6 +275,40 @@ def _smoothed(
             numbers = low + np.arange(len(chunk))
             chunk["time"] = period * numbers + np.interp(numbers, at, drift)
             result.append(chunk)
+    return result
+
+
+def _without_clock_changes(
+    rows: Spool, period_s: float, overruled: bool, notes: list[str]
+) -> Spool:
+    """A jump by whole quarters of an hour may be a gap, or the clock going forward."""
+    jumps: dict[int, float] = {}
+    gaps = 0
+    for first, chunk in rows.chunks(overlap=1):
+        lost_s = np.diff(chunk["time"]) - period_s
+        whole_s = np.rint(lost_s / _CLOCK_CHANGE_S) * _CLOCK_CHANGE_S
+        # A rate that overrules the file's stretches its jumps a little too.
+        near_s = 1 + 0.02 * whole_s * overruled
+        changed = (whole_s > 0) & (whole_s <= 86400) & (np.abs(lost_s - whole_s) < near_s)
+        jumps |= {first + int(at) + 1: lost_s[at] for at in np.flatnonzero(changed)}
+        gaps += int(np.sum(lost_s[~changed] > 1))
+    for row, lost in islice(jumps.items(), 3):
+        outcome = (
+            "ignored, as --rate-hz overrules it"
+            if overruled
+            else "taken as a gap. If only the clock changed, give --rate-hz"
+        )
+        line = rows.read(row, row + 1)["line"][0]
+        notes.append(f"Warning: line {line}: the time jumps by {lost / 60:.0f} min; {outcome}")
+    if gaps and overruled:
+        notes.append("Gaps in its times are kept despite --rate-hz; --time-column none closes them")
+    if not (jumps and overruled):
+        return rows
+    result = Spool(SAMPLE)
+    for first, chunk in rows.chunks():
+        for row, lost in jumps.items():
+            chunk["time"][max(0, row - first) :] -= lost
+        result.append(chunk)
     return result
 
 

@@ -19,6 +19,9 @@ from gaitclip.text.tables import simplified
 _LESSER = (r"uncal|(?<![a-z])raw", r"filt", r"high[ _-]?g", r"(?<![a-z])ln(?![a-z])|low[ _]?noise")
 _SOURCE = re.compile(r"device|sensor|node|address|imu|mac$|^id$|type|tag")
 _MAX_SOURCES = 16
+# Headings too short to trust, such as A0 or bx. Those of a compass or a quaternion are let be.
+_TERSE = re.compile(r"(?![mq])[a-z]{1,2}[ _.]?[xyz\d]{0,2}( ?[(\[].*)?")
+_MAX_RIVAL_COLUMNS = 200
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,8 @@ def choose_sensors(
         gyro = replace(_stated(layout, Kind.GYRO, options.gyro_columns), only=acc.only)
     elif not gyros and any(meaning.kind_of(heading) is Kind.GYRO for heading in layout.headings):
         notes.append("Warning: the gyro's columns are not three axes of numbers; not used")
+    if not (options.acc_columns or shared or acc.by_position or acc.only):
+        _check_rivals(layout, acc, sensors, notes)
     gravity = _partner(acc, [s for s in sensors if s.kind is Kind.GRAVITY], shared)
     return Choice(acc, gyro, gravity, notes)
 
@@ -96,6 +101,41 @@ def list_sensors(layout: Layout, file_name: str) -> list[Sensor]:
         if app_name and not re.search(r"(?i)(no|with|without|ing)[ _-]?gravity", file_name):
             sensors = [replace(sensors[0], kind=meaning.kind_of(app_name[1]))]
     return _by_rows(layout, sensors)
+
+
+def _check_rivals(layout: Layout, acc: Sensor, sensors: list[Sensor], notes: list[str]) -> None:
+    """Short headings may hide further accelerometers, which show by holding the same gravity."""
+    taken = {time.column for time in time_candidates(layout) if time.rising} | set(acc.columns)
+    for sensor in sensors:
+        if sensor.kind is not Kind.UNKNOWN and not _TERSE.fullmatch(sensor.name):
+            taken.update(sensor.columns)
+    free = {
+        column
+        for column, heading in enumerate(layout.headings[:_MAX_RIVAL_COLUMNS])
+        if column not in taken
+        and layout.holds_numbers(column)
+        and (meaning.kind_of(heading) is Kind.UNKNOWN or _TERSE.fullmatch(meaning.plain(heading)))
+        and len(set(layout.cells(column))) > 2
+    }
+    unit = _gravity_unit(layout, acc)
+    rivals = [acc]
+    for column in sorted(free):
+        rival = Sensor(Kind.UNKNOWN, (column, column + 1, column + 2), "")
+        if unit and free.issuperset(rival.columns) and _gravity_unit(layout, rival) == unit:
+            free -= set(rival.columns)
+            rivals.append(rival)
+    if len(rivals) == 1:
+        return
+    listed = "; ".join(
+        f"{','.join(str(column + 1) for column in rival.columns)} ({rival.describe(layout)})"
+        for rival in sorted(rivals, key=lambda rival: rival.columns)[:12]
+    )
+    if acc.kind is Kind.UNKNOWN or _TERSE.fullmatch(acc.name):
+        raise GaitclipError(
+            f"it holds several accelerometers, and its headings do not say which was worn where. "
+            f"Choose one with --acc-columns, and any gyro with --gyro-columns: {listed}."
+        )
+    notes.append(f"Warning: other columns hold gravity too; --acc-columns picks from {listed}")
 
 
 def _refuse_text(layout: Layout) -> None:

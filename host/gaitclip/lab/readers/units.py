@@ -16,6 +16,9 @@ _GRAVITY_RANGE = (0.7, 1.5)
 # On a running foot that never rests, the swing adds this much to gravity.
 _MAX_LEVEL_G = 2.5
 _CALM_SHARE = 0.1
+# A foot on the ground is this calm, for an eighth of a second or more in every stride.
+_FOOT_FLAT_SHARE = 0.12
+_FOOT_FLAT_PARTS = 8
 _COUNTS_PER_G = (64, 256, 512, 2048, 4096, 8192, 16384)
 _COUNTS_RANGE = (0.88, 1.15)
 _TOO_SHORT_TO_JUDGE_S = 5
@@ -71,7 +74,16 @@ def acc_unit(stream: Stream, stated: str | None, forced: str | None, subject: st
         _refuse_offset_counts(windows, level, subject)
         size = unit_size(inferred, ACC_UNITS)
         name = inferred if inferred in ACC_UNITS else f"counts, {size:g} to 1 g"
-        return Unit(size, f"{name} (inferred: gravity reads {level:.4g})")
+        resting = _foot_flat_level(windows)
+        doubt = None
+        if resting and _COUNTS_RANGE[0] <= resting / size <= _COUNTS_RANGE[1]:
+            level = resting
+        elif size in _COUNTS_PER_G and not _rests(windows) and not _steady(windows, 0.8):
+            doubt = (
+                f"the sensor never rests, so its {size:g} counts to 1 g are a guess: on a foot it "
+                f"may be {size / 2:g}. Give --acc-unit"
+            )
+        return Unit(size, f"{name} (inferred: gravity reads {level:.4g})", doubt)
     else:
         size, name = 1, "g (assumed)"
     if level / size < _GRAVITY_RANGE[0] or not _steady(windows, _MIN_STEADINESS):
@@ -169,12 +181,38 @@ def _level(windows: NDArray) -> float:
     return float(np.median(levels[calm] if calm.mean() > 0.1 else levels))
 
 
+def _rests(windows: NDArray) -> bool:
+    levels = np.linalg.norm(windows.mean(axis=1), axis=1)
+    return bool(np.mean(_spread(windows) < _CALM_SHARE * levels) > 0.1)
+
+
+def _foot_flat_level(windows: NDArray) -> float | None:
+    """Gravity in the calmest moments of a sensor that swings and never rests for a second.
+
+    A swinging foot averages up to twice gravity, which would pass for the next scale of counts.
+    """
+    size = max(3, windows.shape[1] // _FOOT_FLAT_PARTS)
+    if _rests(windows) or _steady(windows, 0.96) or size > windows.shape[1]:
+        return None
+    moments = windows[:, : windows.shape[1] // size * size].reshape(-1, size, 3)
+    levels = np.linalg.norm(moments.mean(axis=1), axis=1)
+    shares = _spread(moments) / np.maximum(levels, 1e-12)
+    calmest = shares <= np.quantile(shares, 0.1)
+    level = float(np.median(levels[calmest]))
+    flat = np.median(shares[calmest]) < _FOOT_FLAT_SHARE
+    return level if flat and 1 / _MAX_LEVEL_G < level / _level(windows) < 1 else None
+
+
 def _infer_acc_unit(windows: NDArray) -> str | None:
     if not _steady(windows, _MIN_STEADINESS):
         return None
-    level = _level(windows)
     ranges = [(unit, ACC_UNITS[unit], *_GRAVITY_RANGE) for unit in ("g", "m/s2", "mg")]
     ranges += [(str(counts), counts, *_COUNTS_RANGE) for counts in _COUNTS_PER_G]
+    if resting := _foot_flat_level(windows):
+        for unit, size, _, _ in ranges:
+            if _COUNTS_RANGE[0] <= resting / size <= _COUNTS_RANGE[1]:
+                return unit
+    level = _level(windows)
     if not _steady(windows, 0.9):
         ranges += [(unit, size, low, _MAX_LEVEL_G) for unit, size, low, _ in ranges[:2]]
     return next((unit for unit, size, low, high in ranges if low <= level / size <= high), None)

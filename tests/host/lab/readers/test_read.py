@@ -65,7 +65,7 @@ REFUSED = {
     "counts samples.*--rate-hz": simple(lambda t, a: f"{t * 100:.0f},{xyz(a)}"),
     "holds 'T0'.*no time that can be read": simple(lambda t, a: f"T{t * 100:.0f},{xyz(a)}"),
     "never advances": simple(lambda t, a: f"1.70766E+18,{xyz(a)}"),
-    "line 1002.*goes back": WALK + "".join(ROWS),
+    "line 1002.*goes back": WALK + plain(rate_hz=50).partition("\n")[2],
     "over the limit of 31": simple(lambda t, a: f"{t + 1e8 * (t > 5):.2f},{xyz(a)}"),
     "should be in g.*--acc-unit m/s2": simple(
         lambda t, a: f"{t:.2f},{xyz(a * G)}", "t,x (g),y (g),z (g)\n"
