@@ -3,7 +3,8 @@
 import hashlib
 import json
 import os
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterable
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
@@ -21,6 +22,7 @@ CACHE_VARIABLE = "GAITCLIP_RECORDING_CACHE"
 HEALTHY_DATASETS: tuple[str, ...] = ()
 
 _CACHE_FORMAT = 2
+_SIDE_FILE = re.compile(r"(?i)^index\.csv$|\.(labels\.csv|recording\.json|logged\.ndjson|bak)$")
 _COLUMNS = {
     "file": ("filename", "path", "recording"),
     "dataset": (),
@@ -87,7 +89,7 @@ def read_corpus(
             "and a row for each recording."
         )
     entries: dict[tuple[Path, str], Entry] = {}
-    rows = read_table(index, _COLUMNS, ("file", "person", "placement"))
+    rows = index_rows(index)
     for heading in rows[0].extra if rows else ():
         if "height" in heading.lower():
             raise GaitclipError(
@@ -109,6 +111,26 @@ def read_corpus(
     if not chosen:
         raise GaitclipError(f"{index} lists no recording{' that matches' if entries else ''}.")
     return chosen
+
+
+def index_rows(index: Path) -> list[Row]:
+    return read_table(index, _COLUMNS, ("file", "person", "placement"))
+
+
+def listed_files(paths: Iterable[Path], placement: str, person: str | None = None) -> list[Path]:
+    """`paths`, with each corpus among them replaced by its recordings from `placement`.
+
+    A corpus's index and side files, which a wildcard picks up, are left out.
+    """
+    paths = list(paths)
+    files = []
+    for path in paths:
+        if (path / "index.csv").is_file() or (path.name == "index.csv" and len(paths) == 1):
+            entries = read_corpus(path, (), [placement], [person] if person else ())
+            files += [entry.path for entry in entries]
+        elif not _SIDE_FILE.search(path.name):
+            files.append(path)
+    return files or paths
 
 
 def _entry(row: Row) -> Entry:

@@ -13,7 +13,7 @@ ACTIVITIES = ("walking", "standing", "sitting", "lying", "not_worn")
 KNOWN_LABELS = (
     *("fog_scored", "fog", "no_fog", "steps_scored", "contact", "stride", "step_count"),
     *("turns_scored", "turn", "no_steps", "falls_scored", "fall", "foot_move", "note", "beep"),
-    *ACTIVITIES,
+    *("gap", *ACTIVITIES),
 )
 
 _COLUMNS = {
@@ -35,6 +35,8 @@ def read_labels(
 
     Labels are on the recording's own clock, which starts at `first_time_s`, if they fit there.
     """
+    if path.suffix.lower() == ".eaf":
+        raise GaitclipError(f"{path} is an ELAN file. Line it up first, with `gaitclip label`.")
     labels = [_label(row) for row in read_table(path, _COLUMNS, ("label", "start_s", "end_s"))]
     counts = Counter(label.label for label in labels)
     listed = ", ".join(f"{count} {name}" for name, count in counts.items())
@@ -65,7 +67,11 @@ def read_labels(
 
 def _label(row: Row) -> Label:
     name = re.sub(r"[\s-]+", "_", plain(row.text("label")).rstrip("."))
-    start_s, end_s, value = _seconds(row, "start_s"), _seconds(row, "end_s"), row.number("value")
+    start_s, end_s, value = (
+        seconds_in(row, "start_s"),
+        seconds_in(row, "end_s"),
+        row.number("value"),
+    )
     if end_s is None and name in ("contact", "fall", "note", "beep"):
         end_s = start_s
     if not name or start_s is None or end_s is None:
@@ -77,7 +83,7 @@ def _label(row: Row) -> Label:
     return Label(name, start_s, end_s, value)
 
 
-def _seconds(row: Row, column: str) -> float | None:
+def seconds_in(row: Row, column: str) -> float | None:
     if clock := _CLOCK_TIME.fullmatch(row.text(column)):
         return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
     return row.number(column)
