@@ -1,29 +1,40 @@
 """Collect events from the study's devices over BLE, or from one over USB, until Ctrl-C. Each event
 is validated and stored before the device may forget it. Pressing a device's button makes it sync.
+In a kit with a drop, it also exchanges parcels with the clinic.
 """
 
 import argparse
 import asyncio
 import contextlib
 import math
+import signal
+import sys
+import threading
 import time
 from collections.abc import Iterator, Mapping
+from types import FrameType
 
 from rich.console import Console
 from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from gaitclip.cli import add_study_argument
+from gaitclip.cli import add_study_argument, main
 from gaitclip.cli.study_options import add_participant_filter
 from gaitclip.device.link import cable
 from gaitclip.device.link.sync import Progress
 from gaitclip.device.receiver import Receiver
 from gaitclip.errors import GaitclipError
+from gaitclip.study.drop.courier import INTERVAL_S, Courier
+from gaitclip.study.drop.route import has_routes
+from gaitclip.study.kit import move_drop
 from gaitclip.study.store import Assignment, Store
 from gaitclip.text import printable
 
 _HEADINGS = ("participant", "device", "state", "battery", "stored", "flagged", "problem")
+# How long a single visit lets the drop answer first, so that it can deliver new settings.
+_HEAD_START_S = 3.0
+_LAST_PARCEL_S = 60.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,17 +49,88 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="stop listening for BLE after this long; with --once, exit 1 if a device was missed",
     )
+    parser.add_argument(
+        "--drop", metavar="ADDRESS", help="where this computer finds the kit's drop, from now on"
+    )
+    parser.add_argument(
+        "--drop-interval-s",
+        type=_interval_s,
+        default=INTERVAL_S,
+        metavar="N",
+        help="time between parcels (default: %(default).0f)",
+    )
+
+
+def _interval_s(text: str) -> float:
+    if not 1 <= float(text) <= 86400:
+        raise argparse.ArgumentTypeError("it must be from 1 to 86400 seconds")
+    return float(text)
 
 
 def run(args: argparse.Namespace) -> int:
-    with Store(args.study) as store:
-        return _over_usb(store, args) if args.port else _over_ble(store, args)
+    with Store(args.study) as store, _stopped_like_ctrl_c(), _serving_drop(store, args) as dropped:
+        return _over_usb(store, args) if args.port else _over_ble(store, args, dropped)
 
 
-def _over_ble(store: Store, args: argparse.Namespace) -> int:
+def receiver_main() -> int:
+    """The `gaitclip` command of the install that a kit brings."""
+    try:
+        return main()
+    except ModuleNotFoundError as error:
+        print(
+            f"gaitclip: this install is only the receiver, and lacks {error.name}. "
+            "Run that command at the clinic.",
+            file=sys.stderr,
+        )
+        return 2
+
+
+@contextlib.contextmanager
+def _stopped_like_ctrl_c() -> Iterator[None]:
+    """A service is stopped with SIGTERM."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def interrupt(number: int, frame: FrameType | None) -> None:
+        # Within asyncio.run, the handler of Ctrl-C cancels the visits in good order.
+        handler = signal.getsignal(signal.SIGINT)
+        (handler if callable(handler) else signal.default_int_handler)(number, frame)
+
+    before = signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+@contextlib.contextmanager
+def _serving_drop(store: Store, args: argparse.Namespace) -> Iterator[bool]:
+    """Whether there is a drop. Its failures are logged, and do not change the exit status."""
+
+    def say(text: str) -> None:
+        print(time.strftime("%F %T"), "drop:", text, flush=True)
+
+    if getattr(args, "drop", None):
+        move_drop(store, args.drop)
+    if not (store.is_kit and has_routes(store)):
+        yield False
+        return
+    interval_s = getattr(args, "drop_interval_s", INTERVAL_S)
+    courier = Courier(store.folder, say, None if args.once else interval_s)
+    courier.start()
+    try:
+        if args.once or args.port:
+            courier.fetched.wait(_HEAD_START_S)
+        yield True
+    finally:
+        courier.finish(_LAST_PARCEL_S)
+
+
+def _over_ble(store: Store, args: argparse.Namespace, dropped: bool) -> int:
     display = _Display()
     receiver = Receiver(store, None, args.participant, not args.once, changed=display.refresh)
-    if not receiver.assignments:
+    if not (receiver.assignments or dropped):
         raise GaitclipError("The study has no devices yet. Prepare one with `gaitclip flash`.")
     deadline = time.monotonic() + args.timeout_s
     with display.showing(receiver.assignments, receiver.progress):
