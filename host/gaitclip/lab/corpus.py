@@ -5,13 +5,14 @@ import json
 import os
 import re
 from collections.abc import Collection, Iterable
-from dataclasses import astuple, dataclass
+from dataclasses import asdict, astuple, dataclass
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from gaitclip import __version__
-from gaitclip.device.recording import Label, Recording, Segment
+from gaitclip.device.recording import Gap, Label, Recording, Segment, Source
 from gaitclip.errors import GaitclipError
 from gaitclip.lab.readers import labels_path, read_recording
 from gaitclip.study.settings import Settings, checked
@@ -21,7 +22,7 @@ CACHE_VARIABLE = "GAITCLIP_RECORDING_CACHE"
 # The default of `--healthy`: a recording says for itself, by a `no_fog` label, that nobody froze.
 HEALTHY_DATASETS: tuple[str, ...] = ()
 
-_CACHE_FORMAT = 2
+_CACHE_FORMAT = 3
 _SIDE_FILE = re.compile(r"(?i)^index\.csv$|\.(labels\.csv|recording\.json|logged\.ndjson|bak)$")
 _COLUMNS = {
     "file": ("filename", "path", "recording"),
@@ -34,6 +35,8 @@ _COLUMNS = {
     "sensor_height_cm": ("sensor_height",),
     "medication": (),
     "task": (),
+    "use_sensor": (),
+    "use_part": ("use_sheet", "use_trial"),
 }
 
 
@@ -52,6 +55,8 @@ class Entry:
     sensor_height_cm: float | None = None
     medication: str | None = None
     task: str | None = None
+    sensor: str | None = None
+    part: str | None = None
 
     def settings(self) -> Settings:
         """What the index says about the wearer, as device settings."""
@@ -65,6 +70,7 @@ class Entry:
             return self._read()
         sources = [path.stat() for path in (self.path, labels_path(self.path)) if path.exists()]
         key = [_CACHE_FORMAT, __version__, self.path.resolve(), self.placement, self.rate_hz]
+        key += [self.sensor, self.part]
         key += [(source.st_size, source.st_mtime_ns) for source in sources]
         cached = Path(folder) / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.arrays"
         if not cached.exists():
@@ -72,7 +78,13 @@ class Entry:
         return _fetch(cached)
 
     def _read(self) -> Recording:
-        return read_recording(self.path, self.placement, nominal_rate_hz=self.rate_hz)
+        return read_recording(
+            self.path,
+            self.placement,
+            nominal_rate_hz=self.rate_hz,
+            sensor=self.sensor,
+            part=self.part,
+        )
 
 
 def read_corpus(
@@ -88,7 +100,7 @@ def read_corpus(
             f"{folder} has no index.csv. Write one with the columns file, person and placement, "
             "and a row for each recording."
         )
-    entries: dict[tuple[Path, str], Entry] = {}
+    entries: dict[tuple, Entry] = {}
     rows = index_rows(index)
     for heading in rows[0].extra if rows else ():
         if "height" in heading.lower():
@@ -97,7 +109,10 @@ def read_corpus(
             )
     for row in rows:
         entry = _entry(row)
-        if entries.setdefault((entry.path, entry.placement), entry) is not entry:
+        if (
+            entries.setdefault((entry.path, entry.placement, entry.sensor, entry.part), entry)
+            is not entry
+        ):
             raise row.error(f"{entry.file} is listed twice, and would count twice.")
     chosen = list(entries.values())
     for field, wanted in (("dataset", datasets), ("placement", placements), ("person", people)):
@@ -149,6 +164,8 @@ def _entry(row: Row) -> Entry:
         sensor_height_cm=row.number("sensor_height_cm"),
         medication=row.text("medication").lower() or None,
         task=row.text("task") or None,
+        sensor=row.text("use_sensor") or None,
+        part=row.text("use_part") or None,
     )
     try:
         checked(entry.settings())
@@ -162,10 +179,11 @@ def _store(recording: Recording, path: Path) -> None:
     starts = [int(segment.start) for segment in recording.segments]
     labels = [astuple(label) for label in recording.labels]
     about = [recording.name, starts, recording.has_gyro, labels, recording.notes]
+    about += [[astuple(gap) for gap in recording.gaps], asdict(recording.source)]
     # Several processes may fill one cache, so a file appears under its name only when whole.
     partial = path.with_suffix(f".{os.getpid()}")
     with partial.open("wb") as file:
-        np.save(file, np.frombuffer(json.dumps(about).encode(), np.uint8))
+        np.save(file, np.frombuffer(json.dumps(about, default=_plain).encode(), np.uint8))
         for segment in recording.segments:
             np.save(file, segment.acc_g)
             if segment.gyro_dps is not None:
@@ -175,8 +193,14 @@ def _store(recording: Recording, path: Path) -> None:
 
 def _fetch(path: Path) -> Recording:
     with path.open("rb") as file:
-        name, starts, has_gyro, labels, notes = json.loads(np.load(file).tobytes())
+        name, starts, has_gyro, labels, notes, gaps, source = json.loads(np.load(file).tobytes())
         segments = [
             Segment(start, np.load(file), np.load(file) if has_gyro else None) for start in starts
         ]
-    return Recording(name, segments, [Label(*label) for label in labels], notes)
+    source["start"] = source["start"] and datetime.fromisoformat(source["start"])
+    labels, gaps = [Label(*label) for label in labels], [Gap(*gap) for gap in gaps]
+    return Recording(name, segments, labels, notes, gaps, Source(**source))
+
+
+def _plain(value: datetime | np.generic) -> object:
+    return value.isoformat() if isinstance(value, datetime) else value.item()
