@@ -13,16 +13,19 @@ from typing import Any
 from rich.console import Console
 from rich.progress import track
 
-from gaitclip.cli import names
+from gaitclip.cli import add_study_argument, names
+from gaitclip.cli.study_options import add_operator_argument
 from gaitclip.errors import GaitclipError
-from gaitclip.lab.corpus import CACHE_VARIABLE, HEALTHY_DATASETS, read_corpus
-from gaitclip.lab.evaluation.methods import COMPARABLE, list_methods
+from gaitclip.lab.corpus import CACHE_VARIABLE, HEALTHY_DATASETS, Entry, read_corpus
+from gaitclip.lab.evaluation.methods import COMPARABLE, Method, list_methods
 from gaitclip.lab.evaluation.overall import overall_tables
+from gaitclip.lab.evaluation.participant import OwnEvaluation
 from gaitclip.lab.evaluation.runs import Plan, core_count, run_plan
 from gaitclip.lab.evaluation.summary import summarise
 from gaitclip.lab.model_folder import read_models, trained_on
 from gaitclip.lab.scoring.display import tables
 from gaitclip.study.settings import parse_assignments
+from gaitclip.study.store import Store
 
 _VIEWS = {
     "person": ("person", "placement", "method"),
@@ -61,6 +64,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="A,B",
         help="data sets to take as no_fog throughout, if their labels do not say so",
     )
+    add(
+        "--participant",
+        metavar="CODE",
+        help="score this participant with their clip's settings, and keep the result in the study",
+    )
+    add("--dry-run", action="store_true", help="with --participant, keep nothing")
+    add_study_argument(parser)
+    add_operator_argument(parser)
     add("--no-gyro", action="store_true", help="use the accelerometer alone")
     add(
         "--rotate",
@@ -100,9 +111,26 @@ def run(args: argparse.Namespace) -> int:
         raise GaitclipError("--jobs must be 1 or more, and the seed of --rotate 0 or more.")
     if args.cache:
         os.environ[CACHE_VARIABLE] = args.cache
-    entries = read_corpus(args.corpus, args.dataset, args.placement, args.person)
-    fixed = parse_assignments(args.set) | ({"use_gyro": False} if args.no_gyro else {})
-    methods = list_methods(fixed, args.compare, entries)
+    if not args.participant:
+        entries = read_corpus(args.corpus, args.dataset, args.placement, args.person)
+        fixed = parse_assignments(args.set) | ({"use_gyro": False} if args.no_gyro else {})
+        return _status(_evaluate(args, entries, list_methods(fixed, args.compare, entries)))
+    if args.set or args.compare or args.no_gyro or args.rotate is not None or args.person:
+        raise GaitclipError(
+            "--participant scores their clip as it is set up. To try anything else, use --person."
+        )
+    entries = read_corpus(args.corpus, args.dataset, args.placement, [args.participant])
+    with Store(args.study) as store:
+        own = OwnEvaluation(store, args.participant, entries, read_models(args.models))
+        summary = _evaluate(args, own.entries, own.methods)
+        if not args.dry_run:
+            own.keep(summary, args.operator)
+    for note in own.notes:
+        print(note, file=sys.stderr)
+    return _status(summary)
+
+
+def _evaluate(args: argparse.Namespace, entries: list[Entry], methods: list[Method]) -> dict:
     plan = Plan(methods, read_models(args.models), args.rotate, tuple(args.healthy))
     trained = trained_on(args.models)
     if args.json not in (None, "-"):
@@ -124,6 +152,10 @@ def run(args: argparse.Namespace) -> int:
         if args.json:
             Path(args.json).write_text(json.dumps(summary, indent=1) + "\n", "utf-8")
     _print_problems(summary, len(entries))
+    return summary
+
+
+def _status(summary: dict[str, Any]) -> int:
     return 0 if not summary["failures"] else 1 if summary["by_method"] else 2
 
 

@@ -63,9 +63,14 @@ class Clip:
         flowing = len(self.recent) > RATE_HZ // 4 and not self.problem
         return flowing and self.clock.answers >= _ANSWERS_TO_START
 
+    @property
+    def reached(self) -> int:
+        """The samples since the start, when it last answered."""
+        return self.stream.now + self._shift - self.origin
+
     def position(self) -> float:
         """The samples since the start, at this moment."""
-        return self.clock.count(self._now_s()) - self.origin
+        return self.clock.count_now(self._now_s()) - self.origin
 
     async def run(self, heard: Callable[[], None]) -> None:
         """Return at `end`, or with `problem` set once the clip has been out of reach too long."""
@@ -95,14 +100,14 @@ class Clip:
     def _finished(self) -> bool:
         if self.cancelled or not self.take:
             return self.cancelled
-        late = self.stream.now + self._shift - self.origin - self.end
+        late = self.reached - self.end
         return self.take.end >= self.end or (self.stream.drained and late > _LATEST_SAMPLE)
 
     def _accept(self, items: list[Item]) -> None:
         if self.stream.heard_s - self._heard_s > _LOST_ANSWER_S:
             self.cause, self._caught_up = _LINK_LOST, False
         if self._boot is not None and self.stream.boot != self._boot:
-            self._shift = round(self.clock.count(self.stream.heard_s)) - self.stream.now
+            self._shift = round(self.clock.count_now(self.stream.heard_s)) - self.stream.now
             self.cause = "restart"
         self._boot, self._heard_s = self.stream.boot, self.stream.heard_s
         self.problem = ""
@@ -110,7 +115,7 @@ class Clip:
             self.give_up_s = self._now_s() + _PATIENCE_S
         elif self._now_s() > self.give_up_s:
             self.problem, self.cancelled = "It answers, but its sensor gives no samples.", True
-        self.clock.add(self.stream.now + self._shift, self.stream.heard_s)
+        self.clock.add(self.stream.now + self._shift, self.stream.heard_s, self.stream.drained)
         for item in items:
             if item.samples is not None:
                 self.recent.extend(item.samples)

@@ -1,5 +1,6 @@
 """Relates a clip's sample count to the computer's clock."""
 
+from collections import deque
 from itertools import pairwise
 
 from gaitfw import RATE_HZ
@@ -7,6 +8,7 @@ from gaitfw import RATE_HZ
 # Over less than this, the link's jitter would say more than the sensor's rate does.
 _LEAST_SPAN = 8 * RATE_HZ
 _LARGEST_RATE_ERROR = 0.03
+_RECENT_ANSWERS = 12
 
 
 class ClockFit:
@@ -19,8 +21,12 @@ class ClockFit:
     def __init__(self) -> None:
         self.answers = 0
         self._hull: list[tuple[int, float]] = []
+        self._recent: deque[tuple[int, float]] = deque(maxlen=_RECENT_ANSWERS)
 
-    def add(self, count: int, heard_s: float) -> None:
+    def add(self, count: int, heard_s: float, prompt: bool = True) -> None:
+        """An answer is not `prompt` if it came from a backlog, and so was long on its way."""
+        if prompt or not self._recent:
+            self._recent.append((count, heard_s))
         hull = self._hull
         if hull and count <= hull[-1][0]:
             return
@@ -46,6 +52,11 @@ class ClockFit:
 
     def count(self, time_s: float) -> float:
         return (time_s - self.time_s(0)) / self.period_s
+
+    def count_now(self, now_s: float) -> float:
+        """From the latest answers alone, which hold even if either clock has stalled before."""
+        period_s = self.period_s
+        return max(count + (now_s - heard_s) / period_s for count, heard_s in self._recent)
 
 
 def _slope(first: tuple[int, float], second: tuple[int, float]) -> float:

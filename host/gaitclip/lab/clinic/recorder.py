@@ -153,15 +153,15 @@ class Recorder:
             for name in ("height_cm", "sensor_height_cm"):
                 entry[name] = clip.assignment.settings.get(name) or ""
             path = self._folder / f"{stem}_{max(used, default=0) + 1:03}_{place}.csv"
-            clip.origin = round(clip.clock.count(now_s))
+            clip.origin = round(clip.clock.count_now(now_s))
             clip.take = Take(path, entry | self._columns)
         self._started = datetime.fromtimestamp(time.time(), UTC).isoformat(timespec="milliseconds")
-        self._lead.stream.beeps = 1
 
     def _steer(self) -> None:
         lead = self._lead
-        position = lead.position()
-        if position >= self._end - _TAIL - 1 and (lead.beeps_s or position > RATE_HZ):
+        if not lead.stream.beeps:
+            lead.stream.beeps = int(lead.reached > 0)
+        elif lead.position() >= self._end - _TAIL - 1 and (lead.beeps_s or lead.reached > RATE_HZ):
             lead.stream.beeps = 2
         for clip in self.clips:
             if self._end < math.inf:

@@ -12,15 +12,16 @@ COMPARABLE = ("step_method", "length_method", "fog_method", "fog_preset")
 
 @dataclass(frozen=True)
 class Method:
-    """`changes` go on top of what the index says."""
+    """`changes` go on top of what the index says. With a `placement`, it is tried only there."""
 
     name: str
     changes: Settings
+    placement: str | None = None
 
     def suits(self, placement: str) -> bool:
         """Belt and shoe have different methods, and each is tried only where it exists."""
         offered = choices({"placement": placement})
-        return all(
+        return self.placement in (None, placement) and all(
             self.changes[name] in offered[name] for name in COMPARABLE if name in self.changes
         )
 

@@ -32,6 +32,7 @@ def measures(tallies: Iterable[tuple[str, Tally]]) -> Measures:
         "people": len(people),
         "recordings": int(counts["recordings"]),
         **_freezing_time([tally.counts for tally in people.values()]),
+        "fog_scored_h": (counts["frozen_cells"] + counts["other_cells"]) / GRID_HZ / 3600,
         "fog_episodes": int(counts["episodes"]),
         "fog_episode_recall": ratio("episodes_found", "episodes"),
         "fog_delay_s": median(total.delays_s) if total.delays_s else None,
