@@ -75,6 +75,12 @@ def build(folder: Path, people: tuple[Person, ...], last_day: date) -> None:
             )
 
 
+def build_trial(folder: Path, people: int = 40) -> None:
+    """The benchmarks' study: a week of about 13,000 steps a day for each person."""
+    everyone = tuple(Person(f"P{n:03}", 7, 15_000, lapses=False) for n in range(1, people + 1))
+    build(folder, everyone, date(2026, 5, 31))
+
+
 def _records(
     key: bytes, made: list[tuple], boot: int, zero_s: int, next_seq: list[int]
 ) -> list[ReceivedRecord]:

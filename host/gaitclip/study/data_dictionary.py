@@ -14,6 +14,11 @@ class Column(NamedTuple):
     meaning: str
 
 
+CLIP = "clip"
+IMPORTED = "imported"
+SOURCE = Column("text", "clip, or imported for a recording from another logger. Do not pool them.")
+
+_WITHDRAWN = Column("utc", "When the participant withdrew. Later events are excluded.")
 _WHO = {
     "participant": Column("text", "The participant's id."),
     "assignment": Column("text", "Random id of one participant's use of one device."),
@@ -39,7 +44,12 @@ EVENTS = {
     "lane": Column("integer", "Journal lane: 0 steps and strides, 1 context, 2 core."),
     "seq": Column("integer", "Sequence number within the assignment and lane."),
     "flags": Column("text", "Validation flags, separated by commas."),
-    "suspect": Column("boolean", "Whether a flag says to leave the event out of an analysis."),
+    "suspect": Column("boolean", "Whether a flag or an exclusion says to leave the event out."),
+}
+# These follow each type's own fields.
+_ORIGIN = {
+    "source": SOURCE,
+    "excluded": Column("boolean", "Whether it began in an excluded period, or after a withdrawal."),
 }
 
 TABLES = {
@@ -52,6 +62,8 @@ TABLES = {
         "events": Column("integer", "Events stored, suspect ones included."),
         "first_utc": Column("utc", "Start of the first event that is not suspect."),
         "last_utc": Column("utc", "End of the last event that is not suspect."),
+        "withdrawn_utc": _WITHDRAWN,
+        "source": Column("text", "clip, imported, or both with a comma between."),
     },
     "fleet": {
         **_WHO,
@@ -77,15 +89,19 @@ TABLES = {
         "host_refused": Column("integer", "Frames that receivers refused."),
         "duplicates": Column("integer", "Events that were sent again, and stored once."),
         "settings": Column("text", "The newest settings, as JSON."),
+        "mismatch": Column("text", "Settings and models in which the device differs from those."),
+        "withdrawn_utc": _WITHDRAWN,
+        "source": SOURCE,
     },
     "flags": {
         **_WHO,
         "flag": Column("text", "What validation found."),
-        "severity": Column("text", "fault (the data are not sound) or warning."),
+        "severity": Column("text", "fault (the data are not sound), warning or explained."),
         "count": Column("integer", "How many events, rows or frames."),
         "start_utc": Column("utc", "The first of them, or the last event before a gap."),
         "end_utc": Column("utc", "The last of them, or the first event after a gap."),
         "detail": Column("text", "The reason."),
+        "explanation": Column("text", "What the study's staff said of it."),
     },
     "audit": {
         **_WHO,
@@ -117,7 +133,7 @@ _FIELD_MEANINGS = {
     "length_drop_pct": "Fall in step length over the episode.",
     "detected_utc": "The newest sample that the device had when it decided.",
     "confidence": "The freezing detector's confidence, from 0 to 1.",
-    "frozen_s": "Estimated frozen time in the episode. Missing if the method gives no estimate.",
+    "frozen_s": "Estimated frozen time in the episode. If missing, outcomes use its duration.",
     "impact_g": "Size of the fall's impact.",
     "down_s": "How long the wearer stayed down after the impact.",
     **{f"offset_{axis}_g": f"Accelerometer offset on its {axis} axis." for axis in "xyz"},
@@ -184,4 +200,4 @@ def fields_of(kind: str) -> dict[str, tuple[str, Column]]:
 def event_columns(kinds: Iterable[str]) -> dict[str, Column]:
     """The columns of a table that holds events of these types."""
     own = {name: column for kind in kinds for name, (_, column) in fields_of(kind).items()}
-    return EVENTS | own
+    return EVENTS | own | _ORIGIN

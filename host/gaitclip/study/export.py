@@ -1,53 +1,69 @@
-"""Writes a study as CSV and Parquet, with a data dictionary."""
+"""Writes a study as CSV and Parquet, with a data dictionary.
 
-import json
+Each participant's share is made on its own, and the shares are then joined. The manifest notes
+where each one lies, so that the next export can take those that have not changed from this one.
+"""
+
+import os
 import shutil
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
-from contextlib import ExitStack
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from functools import partial
+from hashlib import sha256
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from urllib.parse import quote
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute
-import pyarrow.csv
 import pyarrow.parquet
 
 from gaitclip import __version__
 from gaitclip.errors import GaitclipError
 from gaitclip.study.api import Study, findings_table
-from gaitclip.study.data_dictionary import EVENT_TYPES, TABLES, Column, event_columns, unit_of
-from gaitclip.study.outcomes import DAILY_COLUMNS, WEEKLY_COLUMNS
-from gaitclip.study.validation import Validation
-from gaitclip.text import spreadsheet_text
+from gaitclip.study.data_dictionary import EVENT_TYPES, TABLES, event_columns, unit_of
+from gaitclip.study.event_tables import StoredEvents
+from gaitclip.study.every_core import code_digest, event_count, on_every_core
+from gaitclip.study.export_files import (
+    OWN_TABLES,
+    Columns,
+    from_frame,
+    partition_of,
+    schema,
+    write_share,
+    write_table,
+)
+from gaitclip.study.export_folder import (
+    DICTIONARY,
+    FORMATS,
+    LAYOUT_VERSION,
+    MANIFEST,
+    drafting,
+    earlier_manifest,
+    files_in,
+    publish,
+    share_folder,
+)
+from gaitclip.study.validation import Finding, Validation, piecewise
+from gaitclip.study.validation.flagged import totals
 
-FORMATS = ("csv", "parquet")
-LAYOUT_VERSION = 1
-MANIFEST = "export.json"
-DICTIONARY = "dictionary.csv"
+__all__ = ["DICTIONARY", "FORMATS", "LAYOUT_VERSION", "MANIFEST", "Columns", "Exported", "export"]
 
-Columns = Mapping[str, Column]
+# A participant's `fingerprint`, `events` and `findings`, and their `parts`: for each joined file,
+# the first and the count of their bytes in CSV, or of their rows in Parquet.
+Share = dict[str, Any]
 
-_ARROW_TYPES = {
-    "text": pa.string(),
-    "integer": pa.int64(),
-    "number": pa.float64(),
-    "boolean": pa.bool_(),
-    "utc": pa.timestamp("ms", "UTC"),
-    "local": pa.timestamp("ms"),
-    "date": pa.date32(),
-}
-_PARTITIONS = ("participant", "day")
+_CHUNK_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
 class Exported:
+    """`unchanged` counts the participants who were taken from the earlier export."""
+
     events: int
     files: int
     validation: Validation
+    unchanged: int = 0
 
 
 def export(
@@ -55,158 +71,172 @@ def export(
     out: Path,
     formats: Collection[str] = FORMATS,
     participants: Iterable[str] | None = None,
+    jobs: int | None = None,
 ) -> Exported:
-    """Write the study into `out`. An earlier export there is replaced once the new one is whole."""
-    _check_replaceable(out)
+    """Write the study into `out`. An earlier export there is replaced once the new one is whole.
+
+    `jobs` is the number of processes: by default one for each core, if the study is large.
+    """
+    if unknown := set(formats) - set(FORMATS):
+        raise GaitclipError(f"There is no format {min(unknown)!r}. Formats: {', '.join(FORMATS)}.")
+    formats, out = sorted(set(formats)), Path(out)
+    names = sorted({owner.participant for owner in study.assignments(participants)})
+    recipe = [code_digest(), study.code, *formats]
+    with drafting(out) as draft:
+        earlier = _reusable(out, recipe)
+        for name in formats:
+            (draft / name).mkdir()
+        tasks: list[Any] = [_shared_findings]
+        tasks += [
+            partial(_share, name, share_folder(draft, number), formats, earlier.get(name))
+            for number, name in enumerate(names)
+        ]
+        estimate_s = event_count(study._store, names) / 100_000 + len(names) / 5
+        joiner, shares, unchanged = _Joiner(draft, formats), {}, 0
+        with on_every_core(study, tasks, estimate_s, jobs) as results:
+            findings = next(results)
+            for number, (name, share) in enumerate(zip(names, results, strict=True)):
+                if share is None:
+                    share, unchanged = earlier[name], unchanged + 1
+                    parts = joiner.add_earlier(out, name, share["parts"])
+                else:
+                    parts = joiner.add_new(share_folder(draft, number), name)
+                shares[name] = share | {"parts": parts}
+                findings += [Finding(**one) for one in share["findings"]]
+        joiner.finish()
+        counts = totals(study._store, study.assignments(names))
+        validation = piecewise.joined(study.code, counts, findings)
+        frames = {
+            "fleet": study.fleet(names),
+            "flags": findings_table(validation.findings),
+            "audit": study.audit(None if participants is None else names),
+        }
+        for name, frame in frames.items():
+            write_table(from_frame(frame, TABLES[name]), draft, name, formats)
+        _write_dictionary(draft / DICTIONARY)
+        files, events = files_in(draft), sum(share["events"] for share in shares.values())
+        manifest = {
+            "gaitclip_export": LAYOUT_VERSION,
+            "gaitclip": __version__,
+            "study": study.code,
+            "sound": validation.sound,
+            "events": events,
+            "files": files,
+            "reuse": {"recipe": recipe, "stamps": _stamps(draft, files), "shares": shares},
+        }
+        earlier_manifest(out)
+        publish(draft, out, manifest)
+    return Exported(events, len(files), validation, unchanged)
+
+
+def _reusable(out: Path, recipe: list[str]) -> dict[str, Share]:
+    """The earlier export's shares, if it was made in the same way and nobody has touched it."""
+    reuse = earlier_manifest(out).get("reuse", {})
+    same = reuse.get("recipe") == recipe and reuse.get("stamps") == _stamps(out, files_in(out))
+    return reuse["shares"] if same else {}
+
+
+def _stamps(folder: Path, files: list[str]) -> str:
+    facts = [(name, (stat := (folder / name).stat()).st_size, stat.st_mtime_ns) for name in files]
+    return sha256(ascii(facts).encode()).hexdigest()
+
+
+def _shared_findings(study: Study) -> list[Finding]:
+    return piecewise.shared_findings(study._store)
+
+
+def _share(
+    name: str, folder: Path, formats: list[str], earlier: Share | None, study: Study
+) -> Share | None:
+    """Check and write a participant as they are at one moment, unless they have not changed."""
     with study.snapshot():
-        names = list(study.fleet(participants)["participant"].unique())
-        validation = study.validate(names)
-        out.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(dir=out, prefix=".new") as scratch:
-            draft = Path(scratch)
-            for name in formats:
-                (draft / name).mkdir()
-            tables = _write_tables(study, names, validation, draft, formats)
-            events = _write_events(study, names, draft, formats)
-            _write_dictionary(draft / DICTIONARY, tables)
-            manifest = {
-                "gaitclip_export": LAYOUT_VERSION,
-                "gaitclip": __version__,
-                "study": study.code,
-                "sound": validation.sound,
-                "events": events,
-                "files": _files(draft),
-            }
-            (draft / MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n")
-            for name in FORMATS:
-                if (out / name).exists():
-                    shutil.rmtree(out / name)
-            for name in (MANIFEST, DICTIONARY, *formats):
-                (draft / name).replace(out / name)
-    return Exported(events, len(_files(out)), validation)
+        owners = study.assignments(name)
+        stored = StoredEvents(study._store)
+        fingerprint, digests = piecewise.fingerprint(study._store, owners, stored)
+        if earlier and earlier["fingerprint"] == fingerprint:
+            return None
+        findings = piecewise.own_findings(study._store, owners, digests)
+        events = write_share(study, name, stored, folder, formats)
+    return {"fingerprint": fingerprint, "events": events, "findings": list(map(vars, findings))}
 
 
-def _files(folder: Path) -> list[str]:
-    """The files in the places that an export uses, but for a file manager's hidden ones."""
-    paths = [folder / name for name in (DICTIONARY, *FORMATS)]
-    paths += [path for name in FORMATS for path in (folder / name).rglob("[!.]*")]
-    return sorted(path.relative_to(folder).as_posix() for path in paths if path.is_file())
+class _Joiner:
+    """Appends shares to the draft's files, and says where each went."""
+
+    def __init__(self, draft: Path, formats: list[str]) -> None:
+        self._draft = draft
+        self._tables: dict[str, list[pa.Table]] = defaultdict(list)
+        self._earlier: dict[str, pa.Table] = {}
+        for name, columns in OWN_TABLES.items():
+            write_table(schema(columns).empty_table(), draft, name, formats)
+
+    def add_new(self, folder: Path, participant: str) -> dict[str, list[int]]:
+        parts = {}
+        for path in sorted(folder.glob("csv/*.csv")):
+            parts[f"csv/{path.name}"] = self._add_text(path)
+        for path in sorted(folder.glob("parquet/*.parquet")):
+            name = f"parquet/{path.name}"
+            parts[name] = self._add_rows(name, _read(path))
+        if (events := folder / partition_of(participant)).exists():
+            (self._draft / "parquet" / "events").mkdir(exist_ok=True)
+            events.rename(self._draft / partition_of(participant))
+        shutil.rmtree(folder)
+        return parts
+
+    def add_earlier(
+        self, out: Path, participant: str, held: dict[str, list[int]]
+    ) -> dict[str, list[int]]:
+        parts = {}
+        for name, (first, count) in held.items():
+            if name.startswith("csv/"):
+                parts[name] = self._add_text(out / name, first, count)
+                continue
+            if name not in self._earlier:
+                self._earlier[name] = _read(out / name)
+            parts[name] = self._add_rows(name, self._earlier[name].slice(first, count))
+        for path in (out / partition_of(participant)).glob("*/*.parquet"):
+            target = self._draft / path.relative_to(out)
+            target.parent.mkdir(parents=True)
+            try:
+                os.link(path, target)
+            except OSError:
+                # Memory sticks have no hard links.
+                shutil.copy2(path, target)
+        return parts
+
+    def _add_text(self, path: Path, first: int | None = None, count: int = 0) -> list[int]:
+        """By default, all of a CSV file's rows."""
+        with path.open("rb") as source, (self._draft / "csv" / path.name).open("ab") as target:
+            header = source.readline()
+            if first is None:
+                first, count = len(header), path.stat().st_size - len(header)
+            if not target.tell():
+                target.write(header)
+            at = target.tell()
+            source.seek(first)
+            for done in range(0, count, _CHUNK_BYTES):
+                target.write(source.read(min(_CHUNK_BYTES, count - done)))
+        return [at, count]
+
+    def _add_rows(self, name: str, rows: pa.Table) -> list[int]:
+        self._tables[name].append(rows)
+        return [sum(map(len, self._tables[name][:-1])), len(rows)]
+
+    def finish(self) -> None:
+        for name, parts in self._tables.items():
+            pyarrow.parquet.write_table(pa.concat_tables(parts), self._draft / name)
 
 
-def _check_replaceable(out: Path) -> None:
-    if out.exists() and not out.is_dir():
-        raise GaitclipError(f"{out} is a file. An export is a folder: name one with --out.")
-    ours = set()
-    if (out / MANIFEST).exists():
-        try:
-            manifest = json.loads((out / MANIFEST).read_bytes())
-            if manifest["gaitclip_export"] > LAYOUT_VERSION:
-                raise GaitclipError(f"A newer gaitclip wrote {out}. Export to another folder.")
-            ours = set(manifest["files"])
-        except (ValueError, KeyError, TypeError) as error:
-            raise GaitclipError(
-                f"{out / MANIFEST} is not gaitclip's. Export to another folder."
-            ) from error
-    if foreign := [name for name in _files(out) if name not in ours]:
-        raise GaitclipError(
-            f"{out / foreign[0]} is not from an earlier export, and would be lost. "
-            "Move it, or export to another folder."
-        )
+def _read(path: Path) -> pa.Table:
+    with pyarrow.parquet.ParquetFile(path) as file:
+        return file.read(use_threads=False)
 
 
-def _write_tables(
-    study: Study, names: list[str], validation: Validation, draft: Path, formats: Collection[str]
-) -> dict[str, Columns]:
-    """Write the small tables whole, and return their columns."""
-    frames = {
-        "participants": study.participants(names),
-        "fleet": study.fleet(names),
-        "flags": findings_table(validation.findings),
-        "audit": study.audit(names),
-        "daily": study.daily(names),
-        "weekly": study.weekly(names),
-    }
-    tables: dict[str, Columns] = {**TABLES, "daily": DAILY_COLUMNS, "weekly": WEEKLY_COLUMNS}
-    for name, frame in frames.items():
-        if "csv" in formats:
-            pyarrow.csv.write_csv(_for_csv(frame, tables[name]), draft / "csv" / f"{name}.csv")
-        if "parquet" in formats:
-            path = draft / "parquet" / f"{name}.parquet"
-            pyarrow.parquet.write_table(_for_parquet(frame, tables[name]), path)
-    return tables
-
-
-def _write_events(study: Study, names: list[str], draft: Path, formats: Collection[str]) -> int:
-    """One participant and type at a time, so that memory does not grow with the study."""
-    written = 0
-    with ExitStack() as stack:
-        files = {}
-        for name in names:
-            days: dict[pd.Timestamp, list[pa.Table]] = defaultdict(list)
-            for kind in study.event_types(name):
-                frame, columns = study.events(name, kind), event_columns([kind])
-                written += len(frame)
-                if "csv" in formats:
-                    rows = _for_csv(frame, columns)
-                    if kind not in files:
-                        path = draft / "csv" / f"{quote(kind, safe='')}.csv"
-                        files[kind] = stack.enter_context(pyarrow.csv.CSVWriter(path, rows.schema))
-                    files[kind].write_table(rows)
-                if "parquet" in formats:
-                    rows = _for_parquet(frame, columns).drop_columns(list(_PARTITIONS))
-                    for day, indices in frame.groupby("day").indices.items():
-                        days[day].append(rows.take(indices))
-            for day, parts in days.items():
-                _write_partition(draft / "parquet" / "events", name, day, parts)
-    return written
-
-
-def _write_partition(root: Path, participant: str, day: pd.Timestamp, parts: list) -> None:
-    # Hive's escaping, which DuckDB, Spark and Arrow undo. Windows drops a final dot.
-    value = quote(participant, safe="").replace(".", "%2E")
-    folder = root / f"participant={value}" / f"day={day:%Y-%m-%d}"
-    folder.mkdir(parents=True)
-    # Every file has every column, as readers take the schema from the first that they open.
-    every = _schema(event_columns(EVENT_TYPES)).empty_table().drop_columns(list(_PARTITIONS))
-    rows = pa.concat_tables([every, *parts], promote_options="default").sort_by("start_utc")
-    pyarrow.parquet.write_table(rows, folder / "events.parquet", compression="zstd")
-
-
-def _schema(columns: Columns) -> pa.Schema:
-    return pa.schema({name: _ARROW_TYPES[column.kind] for name, column in columns.items()})
-
-
-def _for_parquet(frame: pd.DataFrame, columns: Columns) -> pa.Table:
-    arrays = {name: pa.array(frame[name], from_pandas=True) for name in columns}
-    return pa.table(arrays).cast(_schema(columns))
-
-
-def _for_csv(frame: pd.DataFrame, columns: Columns) -> pa.Table:
-    arrays = {}
-    for name, column in columns.items():
-        values = frame[name]
-        if column.kind == "text":
-            codes, texts = pd.factorize(values)
-            escaped = pa.array([spreadsheet_text(str(text)) for text in texts], pa.string())
-            arrays[name] = escaped.take(pa.array(codes, mask=codes < 0))
-        elif column.kind in ("utc", "local"):
-            arrays[name] = _iso_times(values, "Z" if column.kind == "utc" else "")
-        else:
-            arrays[name] = pa.array(values, from_pandas=True).cast(_ARROW_TYPES[column.kind])
-    return pa.table(arrays)
-
-
-def _iso_times(times: pd.Series, suffix: str) -> pa.Array:
-    naive = pa.array(times.dt.tz_localize(None), pa.timestamp("ms"), from_pandas=True)
-    text = pyarrow.compute.replace_substring(naive.cast(pa.string()), " ", "T")
-    return pyarrow.compute.binary_join_element_wise(text, suffix, "")
-
-
-def _write_dictionary(path: Path, tables: dict[str, Columns]) -> None:
-    every = {kind: event_columns([kind]) for kind in EVENT_TYPES} | tables
+def _write_dictionary(path: Path) -> None:
+    every = {kind: event_columns([kind]) for kind in EVENT_TYPES}
     rows = [
         (table, name, column.kind, unit_of(name), column.meaning)
-        for table, columns in every.items()
+        for table, columns in (every | TABLES | OWN_TABLES).items()
         for name, column in columns.items()
     ]
     frame = pd.DataFrame(rows, columns=["table", "column", "type", "unit", "meaning"])

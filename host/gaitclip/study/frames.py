@@ -1,23 +1,22 @@
 """Builds typed data frames from the rows of the study database."""
 
 import sqlite3
-import zoneinfo
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from gaitclip.errors import GaitclipError
-from gaitclip.study.data_dictionary import Column, event_columns, fields_of
+from gaitclip.study.data_dictionary import Column, event_columns
+from gaitclip.study.event_tables import LABELS, StoredEvents, event_schema, event_table, is_suspect
 from gaitclip.study.store import Assignment
-from gaitclip.study.store.assignments import json_object
 from gaitclip.study.store.flags import SUSPECT
 from gaitclip.study.store.records import LATEST_MS
 
-_STORED = ("start_ms", "end_ms", "boot", "lane", "seq", "fields", "flags")
-_LABELS = ("participant", "assignment", "device", "placement", "type", "timezone", "flags")
-_CHUNK_ROWS = 50_000
+_DTYPES = {pa.int64(): pd.Int64Dtype(), pa.string(): pd.StringDtype()}
 NOT_SUSPECT = "(flags = '' OR {})".format(
     " AND ".join(f"instr(flags, '{flag}') = 0" for flag in sorted(SUSPECT))
 )
@@ -55,95 +54,65 @@ def read_events(
     kinds: Sequence[str],
     condition: str,
     values: Sequence[int],
+    excluded: bool = True,
 ) -> pd.DataFrame:
     """The events of these assignments and types that meet an SQL condition."""
-    columns = event_columns(kinds)
-    query = (
-        f"SELECT {', '.join(_STORED)} FROM events WHERE assignment = ? AND type = ? AND {condition}"
-    )
-    parts = []
+    by_participant: dict[str, list[pa.Table]] = {}
     for owner in assignments:
-        for kind in kinds:
-            cursor = connection.execute(query, (owner.id, kind, *values))
-            while rows := cursor.fetchmany(_CHUNK_ROWS):
-                parts.append(_events(rows, owner, kind))
-    empty = table([], columns).astype({name: "category" for name in _LABELS})
-    if not parts:
-        return empty
-    # Joining categories keeps a million rows small and quick, but only if they agree.
-    for name in _LABELS:
-        labels = sorted({label for part in parts for label in part[name].cat.categories})
-        for part in parts:
-            part[name] = part[name].cat.set_categories(labels)
-    frame = pd.concat(parts, ignore_index=True)
-    for name in columns.keys() - set(frame.columns):
-        frame[name] = empty[name].reindex(frame.index)
-    return frame[list(columns)].sort_values(["participant", "start_utc"], ignore_index=True)
+        found = (event_table(connection, owner, kind, condition, values) for kind in kinds)
+        by_participant.setdefault(owner.participant, []).extend(filter(None, found))
+    parts = [event_schema(event_columns(kinds)).empty_table()]
+    parts += [_by_time(own) for _, own in sorted(by_participant.items()) if own]
+    rows = pa.concat_tables(parts, promote_options="default")
+    if not excluded:
+        rows = rows.filter(pc.invert(rows["excluded"]))
+    frame = rows.to_pandas(types_mapper=_DTYPES.get)
+    for name in LABELS:
+        frame[name] = frame[name].cat.reorder_categories(sorted(frame[name].cat.categories))
+    return frame
 
 
-def _events(rows: list[tuple], owner: Assignment, kind: str) -> pd.DataFrame:
-    stored = dict(zip(_STORED, np.array(rows, dtype=object).T, strict=True))
-    try:
-        start, end = stored["start_ms"].astype(float), stored["end_ms"].astype(float)
-        counters = {name: stored[name].astype(np.int64) for name in ("boot", "lane", "seq")}
-        if not 0 <= start.min() <= start.max() <= LATEST_MS:
-            raise ValueError("the store never writes such a time")
-    except ValueError as error:
-        raise GaitclipError(
-            f"Events of {owner.participant!r} were edited. Run `gaitclip validate`."
-        ) from error
-    start_utc, end_utc = typed(pd.Series(start), "utc"), typed(pd.Series(end), "utc")
-    period = _period_at(owner, start)
-    start_local = _local(start_utc, owner, period)
-    offset = start_local - start_utc.dt.tz_localize(None)
-    flags = pd.Categorical(stored["flags"])
-    suspect = np.array([bool(SUSPECT & set(str(names).split(","))) for names in flags.categories])
-    first = np.zeros(len(rows), np.int8)
-    frame = {
-        "participant": _labels([owner.participant], first),
-        "assignment": _labels([owner.id], first),
-        "device": _labels([owner.device_id], first),
-        "placement": _labels([one.placement for one in owner.periods], period),
-        "type": _labels([kind], first),
-        "start_utc": start_utc,
-        "end_utc": end_utc,
-        "start_local": start_local,
-        "end_local": _local(end_utc, owner, _period_at(owner, end)),
-        "day": start_local.dt.normalize(),
-        "timezone": _labels([one.timezone for one in owner.periods], period),
-        "utc_offset_min": (offset // pd.Timedelta(minutes=1)).astype("Int64"),
-        "duration_s": (end - start) / 1000,
-        **{name: pd.array(numbers, dtype="Int64") for name, numbers in counters.items()},
-        "flags": flags,
-        "suspect": suspect[flags.codes],
+def timed_events(
+    stored: StoredEvents, assignments: Iterable[Assignment], kind: str
+) -> pd.DataFrame:
+    """The events that validation does not doubt, excluded ones too, with `start_s` and `end_s`."""
+    parts = []
+    for rows in filter(None, (stored.table(owner, kind) for owner in assignments)):
+        flags = rows["flags"].combine_chunks()
+        doubted = np.array([*map(is_suspect, flags.dictionary.to_pylist())])
+        parts.append(rows.filter(~doubted[flags.indices.to_numpy()]) if doubted.any() else rows)
+    return _timed(_by_time(parts)) if parts else _none_timed(kind).copy(deep=False)
+
+
+@cache
+def _none_timed(kind: str) -> pd.DataFrame:
+    return _timed(event_schema(event_columns([kind])).empty_table())
+
+
+def _timed(rows: pa.Table) -> pd.DataFrame:
+    start_s, end_s = (
+        rows[name].cast(pa.int64()).to_numpy() / 1000 for name in ("start_utc", "end_utc")
+    )
+    columns = {
+        name: _values(name, column.combine_chunks())
+        for name, column in zip(rows.column_names, rows.columns, strict=True)
     }
-    # Steps repeat a few hundred lengths, so each distinct text is parsed once.
-    codes, texts = pd.factorize(stored["fields"])
-    parsed = [json_object(text) for text in texts]
-    for name, (key, column) in fields_of(kind).items():
-        frame[name] = typed([one.get(key) for one in parsed], column.kind).array.take(codes)
-    return pd.DataFrame(frame)
+    return pd.DataFrame(columns | {"start_s": start_s, "end_s": np.fmax(end_s, start_s)})
 
 
-def _labels(labels: list[str], index: np.ndarray) -> pd.Categorical:
-    return pd.Categorical(labels).take(index)
+def _values(name: str, column: pa.Array) -> Any:
+    """As `Table.to_pandas` would give them, which takes far longer over a small table."""
+    if name in LABELS:
+        labels = np.array(column.dictionary.to_pylist(), object)
+        return pd.Series(labels[column.indices.to_numpy()], dtype=object, copy=False)
+    if column.type == pa.string():
+        return pd.StringDtype().__from_arrow__(column)
+    values = column.to_numpy(zero_copy_only=False)
+    if column.type == pa.int64():
+        missing = np.isnan(values)
+        return pd.arrays.IntegerArray(np.where(missing, 0, values).astype(np.int64), missing)
+    return pd.array(values).tz_localize("UTC") if getattr(column.type, "tz", None) else values
 
 
-def _period_at(owner: Assignment, times_ms: np.ndarray) -> np.ndarray:
-    changes = np.maximum.accumulate([period.from_ms for period in owner.periods])[1:]
-    return np.searchsorted(changes, times_ms, side="right")
-
-
-def _local(utc: pd.Series, owner: Assignment, period: np.ndarray) -> pd.Series:
-    local = utc.dt.tz_localize(None)
-    known = utc.notna().to_numpy()
-    for index in np.unique(period[known]):
-        name = owner.periods[index].timezone
-        try:
-            zone = zoneinfo.ZoneInfo(name)
-        except (zoneinfo.ZoneInfoNotFoundError, ValueError) as error:
-            raise GaitclipError(
-                f"This computer has no time zone {name!r}. Update tzdata."
-            ) from error
-        local = local.mask(period == index, utc.dt.tz_convert(zone).dt.tz_localize(None))
-    return local
+def _by_time(parts: list[pa.Table]) -> pa.Table:
+    return pa.concat_tables(parts, promote_options="default").sort_by("start_utc")

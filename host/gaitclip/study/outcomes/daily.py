@@ -7,7 +7,7 @@ Mobilise-D's own set, every gait measure has its mean and 90th percentile in eve
 import numpy as np
 import pandas as pd
 
-from gaitclip.study.data_dictionary import Column
+from gaitclip.study.data_dictionary import CLIP, IMPORTED, SOURCE, Column
 from gaitclip.study.outcomes.history import History
 from gaitclip.study.outcomes.wall_clock import SLICE_S
 
@@ -25,7 +25,22 @@ _CLASSES = {
 }
 _GAIT = {"speed": "m_s", "stride_length": "m", "cadence": "spm"}
 _STATISTICS = {"mean": "Mean", "p90": "90th percentile of"}
-_COUNTED = {"turns": "turn", "freezes": "fog", "festinations": "festination", "cues": "cue"}
+_DTYPES = {
+    "text": "string",
+    "integer": "Int64",
+    "number": "float64",
+    "boolean": "bool",
+    "utc": "datetime64[ms, UTC]",
+    "local": "datetime64[ms]",
+    "date": "datetime64[ms]",
+}
+_COUNTED = {
+    "turns": "turn",
+    "freezes": "fog",
+    "festinations": "festination",
+    "cues": "cue",
+    "falls": "fall",
+}
 
 _OUTCOMES = {
     "walking_min": Column("number", "Time in walking bouts."),
@@ -45,11 +60,19 @@ _OUTCOMES = {
     "turns": Column("integer", "Turns. Missing if the clip could not measure them."),
     "freezes": Column("integer", "Freezing episodes."),
     "freezes_in_turns": Column("integer", "Freezing episodes in or next to a turn."),
-    "frozen_s": Column("number", "Time frozen."),
+    "frozen_s": Column("number", "Time frozen: the episodes' frozen_s, or else their duration."),
     "frozen_pct": Column("number", "Time frozen, as a share of the time in bouts or frozen."),
     "festinations": Column("integer", "Festination episodes. Exploratory."),
     "cues": Column("integer", "Cues given."),
     "doses": Column("integer", "Doses logged. Presses within 5 minutes count once."),
+    "cues_withdrawn": Column("integer", "Cues on an alarm that did not become a freeze."),
+    "falls": Column("integer", "Falls. Missing unless a belt clip with firmware 0.2 was worn."),
+    "falls_after_freeze": Column("integer", "Falls in a freeze, or within 10 s of its end."),
+    "down_s": Column("number", "Time down after falls."),
+}
+AVERAGED = {
+    name: Column("number", f"{column.meaning} Averaged over the valid days.")
+    for name, column in _OUTCOMES.items()
 }
 _PARTICIPANT = Column("text", "The participant's id.")
 
@@ -60,7 +83,10 @@ DAILY_COLUMNS = {
     "daytime_wear_h": Column("number", "Wear between 07:00 and 22:00 local time."),
     "wear_h": Column("number", "Wear over the whole day."),
     "not_worn_h": Column("number", "Time in which a clip was running and none was worn."),
-    "missing_h": Column("number", "Time with no data."),
+    "missing_h": Column("number", "Time with no usable data."),
+    "left_out_h": Column("number", "Of that, recorded time that was excluded or spoilt."),
+    "source": SOURCE,
+    "visit": Column("text", "The visit that the day belongs to, if any."),
     **_OUTCOMES,
 }
 
@@ -69,10 +95,8 @@ WEEKLY_COLUMNS = {
     "first_day": Column("date", "Weeks are counted from the participant's first day."),
     "valid_days": Column("integer", "Valid days in the week."),
     "valid_week": Column("boolean", "Whether it has 3 valid days. If not, outcomes are missing."),
-    **{
-        name: Column("number", f"{column.meaning} Averaged over the valid days.")
-        for name, column in _OUTCOMES.items()
-    },
+    **AVERAGED,
+    "source": SOURCE,
 }
 
 
@@ -88,71 +112,114 @@ def daily_outcomes(history: History) -> pd.DataFrame:
         "wear_h": wear_s / 3600,
         "not_worn_h": off_s / 3600,
         "missing_h": (length_s - wear_s - off_s).round(2).abs() / 3600,
+        "left_out_h": calendar.by_day(history.all_left_out) / 3600,
+        "visit": pd.Series(visit_names(history, calendar.days), calendar.days),
     }
     walking = bout_outcomes(history.events["bout"], calendar.days)
-    columns |= dict(walking.where((wear_s > 0) | (walking["bouts_all"] > 0), axis=0).items())
-    columns |= _episodes(history, wear_s)
-    frame = pd.DataFrame(columns, calendar.days).reset_index()
-    return _typed(frame.assign(participant=history.participant), DAILY_COLUMNS)
+    walking[(wear_s == 0) & (walking["bouts_all"] == 0)] = np.nan
+    columns |= dict(walking.items()) | _episodes(history, wear_s)
+    names = {"day": calendar.days, "participant": history.participant, "source": history.source}
+    return typed_frame(pd.DataFrame(columns | names, calendar.days), DAILY_COLUMNS)
+
+
+def visit_names(history: History, days: pd.Index | pd.Series) -> np.ndarray:
+    """The name of the visit that each day is in, or None."""
+    dates = np.asarray(days).astype("datetime64[D]")
+    names = np.full(len(dates), None, object)
+    for name, first_day, last_day in history.visits:
+        names[(dates >= np.datetime64(first_day)) & (dates <= np.datetime64(last_day))] = name
+    return names
 
 
 def bout_outcomes(bouts: pd.DataFrame, days: pd.Index) -> pd.DataFrame:
     """The walking outcomes of each of `days`, from bouts that have a `day`."""
+    rows = days.get_indexer(bouts["day"])
+    duration_s = bouts["duration_s"].to_numpy(float, na_value=np.nan)
 
-    def total(values: pd.Series) -> pd.Series:
-        return values.groupby(bouts["day"]).sum().reindex(days, fill_value=0).astype(float)
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.bincount(rows + 1, np.nan_to_num(values), len(days) + 1)[1:].astype(float)
 
-    columns = {"walking_min": total(bouts["duration_s"]) / 60, "steps": total(bouts["steps"])}
-    for name, (over_s, up_to_s, _) in _CLASSES.items():
-        within = bouts["duration_s"].between(over_s, up_to_s, inclusive="right")
-        columns[f"bouts_{name}"] = total(within)
-        groups = bouts[within].groupby("day")
-        for measure, unit in _GAIT.items():
-            values = groups[f"{measure}_{unit}"]
-            columns[f"{measure}_mean_{name}_{unit}"] = values.mean().reindex(days)
-            columns[f"{measure}_p90_{name}_{unit}"] = values.quantile(0.9).reindex(days)
+    steps = bouts["steps"].to_numpy(float, na_value=np.nan)
+    columns = {"walking_min": total(duration_s) / 60, "steps": total(steps)}
+    classes = {
+        name: (duration_s > over_s) & (duration_s <= up_to_s) & (rows >= 0)
+        for name, (over_s, up_to_s, _) in _CLASSES.items()
+    }
+    columns |= {f"bouts_{name}": total(within) for name, within in classes.items()}
+    for measure, unit in _GAIT.items():
+        values = bouts[f"{measure}_{unit}"].to_numpy(float, na_value=np.nan)
+        for name, within in classes.items():
+            chosen = within & ~np.isnan(values)
+            mean, high = _mean_and_p90(values[chosen], rows[chosen], len(days))
+            columns[f"{measure}_mean_{name}_{unit}"] = mean
+            columns[f"{measure}_p90_{name}_{unit}"] = high
     return pd.DataFrame(columns, days)
+
+
+def _mean_and_p90(
+    values: np.ndarray, rows: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of the values in each of `count` rows, with NaN for a row that has none."""
+    if not len(values):
+        return np.full(count, np.nan), np.full(count, np.nan)
+    sizes = np.bincount(rows, minlength=count)
+    known = np.where(sizes > 0, sizes, np.nan)
+    places = np.cumsum(sizes) - sizes + 0.9 * (sizes - 1)
+    high = np.interp(places, np.arange(len(values)), values[np.lexsort((values, rows))])
+    return np.bincount(rows, values, count) / known, np.where(sizes > 0, high, np.nan)
 
 
 def _episodes(history: History, wear_s: pd.Series) -> dict[str, pd.Series]:
     calendar = history.calendar
 
-    def count(events: pd.DataFrame) -> pd.Series:
-        return events.groupby("day").size().reindex(calendar.days, fill_value=0)
+    def count(kind: str, column: str | None = None) -> pd.Series:
+        """Of the events of each day, or the sum of one of their columns."""
+        events = history.events[kind]
+        weights = events[column].to_numpy(float, na_value=0) if column else None
+        rows = calendar.days.get_indexer(events["day"]) + 1
+        return pd.Series(np.bincount(rows, weights, len(calendar.days) + 1)[1:], calendar.days)
 
     # A count over a small part of the day's wear would pass for a quiet day.
     measured = {
         kind: calendar.by_day(history.measuring(kind)) > wear_s / 2 for kind in _COUNTED.values()
     }
-    columns = {
-        name: count(history.events[kind]).where(measured[kind]) for name, kind in _COUNTED.items()
-    }
-    freezes = history.events["fog"]
-    in_turns = count(freezes[freezes["in_turn"].fillna(False)])
-    frozen_s = calendar.by_day(history.frozen).where(measured["fog"])
-    doses = count(history.events["dose"])
+    measured["fall"] |= count("fall") > 0
+    columns = {name: count(kind).where(measured[kind]) for name, kind in _COUNTED.items()}
+    frozen_s = calendar.by_day(history.time_frozen).where(measured["fog"])
+    doses = count("dose")
     return columns | {
-        "freezes_in_turns": in_turns.where(measured["fog"] & measured["turn"]),
+        "freezes_in_turns": count("fog", "in_turn").where(measured["fog"] & measured["turn"]),
         "frozen_s": frozen_s,
         "frozen_pct": 100 * frozen_s / calendar.by_day(history.walking_or_frozen),
-        "doses": doses.where((wear_s > 0) | (doses > 0)),
+        "doses": doses.where(((wear_s > 0) & (history.source != IMPORTED)) | (doses > 0)),
+        "cues_withdrawn": count("cue", "withdrawn").where(measured["cue"]),
+        "falls_after_freeze": count("fall", "after_freeze").where(measured["fall"]),
+        "down_s": count("fall", "down_s").where(measured["fall"]),
     }
 
 
 def weekly_outcomes(daily: pd.DataFrame) -> pd.DataFrame:
     """One row for each participant's week, from daily outcomes: see WEEKLY_COLUMNS."""
-    since_first = daily["day"] - daily.groupby("participant")["day"].transform("min")
+    whose = [daily["participant"], daily.get("source", pd.Series(CLIP, daily.index, name="source"))]
+    since_first = daily["day"] - daily["day"].groupby(whose).transform("min")
     first_day = daily["day"] - pd.to_timedelta(since_first.dt.days % 7, unit="D")
-    weeks = [daily["participant"], first_day.rename("first_day")]
-    valid_days = daily["valid_day"].groupby(weeks).sum()
+    valid = daily["valid_day"].to_numpy(bool)
+    names = [name for name in _OUTCOMES if name in daily]
+    values = np.where(valid[:, None], daily[names].to_numpy(float, na_value=np.nan), np.nan)
+    days = pd.DataFrame(values, daily.index, names).reindex(columns=list(_OUTCOMES))
+    weeks = days.assign(valid_days=valid).groupby([*whose, first_day.rename("first_day")])
+    valid_days, means = weeks["valid_days"].sum(), weeks.mean()
     valid_week = valid_days >= VALID_WEEK_DAYS
-    values = daily[list(_OUTCOMES)].astype(float).where(daily["valid_day"], axis=0)
-    means = values.groupby(weeks).mean().where(valid_week, axis=0)
+    means[~valid_week] = np.nan
     frame = means.assign(valid_days=valid_days, valid_week=valid_week).reset_index()
-    return _typed(frame, WEEKLY_COLUMNS)
+    return typed_frame(frame, WEEKLY_COLUMNS)
 
 
-def _typed(frame: pd.DataFrame, columns: dict[str, Column]) -> pd.DataFrame:
-    dtypes = {"text": "string", "integer": "Int64", "number": "float64", "boolean": "bool"}
-    kinds = {name: dtypes.get(column.kind, "datetime64[ms]") for name, column in columns.items()}
-    return frame[list(columns)].astype(kinds)
+def typed_frame(frame: pd.DataFrame, columns: dict[str, Column]) -> pd.DataFrame:
+    """These columns of `frame`, with the types that they are declared to have."""
+    typed = {}
+    for name, column in columns.items():
+        values = frame[name]
+        fits = str(values.dtype) in (_DTYPES[column.kind], "boolean")
+        typed[name] = values.array if fits else values.astype(_DTYPES[column.kind]).array
+    return pd.DataFrame(typed)

@@ -65,3 +65,24 @@ class Spans:
         running = np.concatenate([[0], np.cumsum(self.ends_s - self.starts_s)])
         edges = np.column_stack([self.starts_s, self.ends_s]).ravel()
         return np.interp(times, edges, np.repeat(running, 2)[1:-1])
+
+
+class Spread:
+    """Amounts of time, each spread evenly over its span. The spans may overlap."""
+
+    def __init__(self, starts_s: ArrayLike, ends_s: ArrayLike, amounts_s: ArrayLike) -> None:
+        starts, amounts = np.asarray(starts_s, float), np.nan_to_num(np.asarray(amounts_s, float))
+        ends = np.maximum(np.asarray(ends_s, float), starts + 0.01)
+        edges, rates = np.concatenate([starts, ends]), amounts / (ends - starts)
+        order = np.argsort(edges)
+        rates = np.cumsum(np.concatenate([rates, -rates])[order])[:-1]
+        self._edges_s = edges[order] if len(edges) else np.zeros(1)
+        self._before_s = np.append(0, np.cumsum(rates * np.diff(self._edges_s)))
+
+    def seconds_within(self, starts_s: ArrayLike, ends_s: ArrayLike) -> Times:
+        """How much falls in each given span, to the millisecond."""
+        starts, ends = (
+            np.interp(np.asarray(times, float), self._edges_s, self._before_s)
+            for times in (starts_s, ends_s)
+        )
+        return np.abs(np.round(ends - starts, 3))

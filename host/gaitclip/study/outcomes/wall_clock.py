@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gaitclip.study.outcomes.spans import Spans, Times
+from gaitclip.study.outcomes.spans import Spans, Spread, Times
 
 # Every time zone's offset and every clock change is a multiple of this, so no slice of time
 # straddles a local midnight, an hour or a change.
@@ -56,13 +56,19 @@ class Calendar:
         reached = slices["day"][extent.seconds_within(starts, starts + SLICE_S) > 0]
         self.slices = slices[slices["day"].between(reached.min(), reached.max())]
         self.days = pd.DatetimeIndex(np.unique(self.slices["day"]), name="day")
+        self._starts_s = self.slices["start_s"].to_numpy()
+        self._minutes = self.slices["minute"].to_numpy()
+        self._rows = self.days.get_indexer(self.slices["day"])
 
-    def seconds(self, spans: Spans) -> pd.Series:
+    def seconds(self, spans: Spans | Spread) -> pd.Series:
         """How much of each slice `spans` covers."""
-        starts = self.slices["start_s"]
-        return pd.Series(spans.seconds_within(starts, starts + SLICE_S), self.slices.index)
+        return pd.Series(self._covered(spans), self.slices.index)
 
-    def by_day(self, spans: Spans, from_hour: int = 0, to_hour: int = 24) -> pd.Series:
+    def by_day(self, spans: Spans | Spread, from_hour: int = 0, to_hour: int = 24) -> pd.Series:
         """Seconds covered on each day, between two hours of the wall clock."""
-        inside = self.slices["minute"].between(60 * from_hour, 60 * to_hour, inclusive="left")
-        return (self.seconds(spans) * inside).groupby(self.slices["day"]).sum().round(3)
+        inside = (self._minutes >= 60 * from_hour) & (self._minutes < 60 * to_hour)
+        totals = np.bincount(self._rows, self._covered(spans) * inside, len(self.days))
+        return pd.Series(totals.round(3), self.days, float)
+
+    def _covered(self, spans: Spans | Spread) -> Times:
+        return spans.seconds_within(self._starts_s, self._starts_s + SLICE_S)

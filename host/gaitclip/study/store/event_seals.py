@@ -1,44 +1,53 @@
 """A sealed total of the event rows as they were derived, which shows an edit at little cost.
 
-The rows of one record and type are hashed as JSON, by Python when they are written and by SQLite
-when they are checked. Rows that match the total need not be derived again. On a mismatch, or
-for an assignment from before there were totals, deriving them decides.
+The rows of one record and type are hashed as one text for each column, which is how
+`event_tables` reads them back. Rows that match the total need not be derived again. On a mismatch,
+or for an assignment from before there were totals, deriving them decides.
 """
 
-import json
-import sqlite3
 from collections import defaultdict
 from collections.abc import Iterable
-from hashlib import sha256
+from hashlib import blake2b, sha256
 
 from gaitclip.study.store.seals import Sealer, Tally
 
-_to_json = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False, check_circular=False).encode
-_STORED = (
-    "SELECT CAST(json_array(type, record) || json_group_array(json_array("
-    "seq, lane, boot, sample, start_ms, end_ms, fields, flags, detail)) AS BLOB) "
-    "FROM events WHERE assignment = ? GROUP BY type, record"
+# The events table's columns after `assignment` and `type`, and how a missing value is written.
+COLUMNS = (
+    "seq",
+    "record",
+    "lane",
+    "boot",
+    "sample",
+    "start_ms",
+    "end_ms",
+    "fields",
+    "flags",
+    "detail",
 )
+MISSING = "nan"
+# The store never writes a control character into a value.
+SEPARATOR = "\x1e"
+
+
+def digest_of(kind: str, texts: Iterable[bytes]) -> bytes:
+    return sha256(b"\x1f".join((kind.encode(errors="replace"), *texts))).digest()
 
 
 def digests_of(rows: Iterable[tuple]) -> list[bytes]:
-    """Of rows for the events table, in order of sequence number."""
+    """Of one record's rows for the events table, in order of sequence number."""
     groups = defaultdict(list)
     for row in rows:
-        groups[row[1], row[3]].append((row[2], *row[4:]))
-    texts = (_to_json(name) + _to_json(group) for name, group in groups.items())
-    return [sha256(text.encode(errors="replace")).digest() for text in texts]
+        groups[row[1]].append(row[2:])
+    return [digest_of(kind, map(_text, zip(*own, strict=True))) for kind, own in groups.items()]
 
 
-def stored_digests(connection: sqlite3.Connection, assignment_id: str) -> list[bytes] | None:
-    """Of an assignment's stored rows. None if they cannot be read as JSON, as after an edit."""
-    try:
-        return [sha256(text).digest() for (text,) in connection.execute(_STORED, (assignment_id,))]
-    except sqlite3.OperationalError:
-        return None
+def _text(values: tuple) -> bytes:
+    texts = [MISSING if value is None else str(value) for value in values]
+    return SEPARATOR.join(texts).encode(errors="replace")
 
 
 def add(total: Tally, sealer: Sealer, digests: Iterable[bytes]) -> Tally:
+    key = sealer.sign("events")
     for digest in digests:
-        total.add(sealer.sign("events", digest.hex()))
+        total.add(blake2b(digest, digest_size=16, key=key).digest())
     return total
