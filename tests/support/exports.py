@@ -53,3 +53,7 @@ def assert_is_the_walk(recording, gyro, seconds=10, tolerance_g=0.01):
         assert np.abs(segment.acc_g - acc_g(t)).max() < tolerance_g
         if gyro:
             assert np.abs(segment.gyro_dps - gyro_dps(t)).max() < 150 * tolerance_g
+
+
+def warnings(recording):
+    return " ".join(note for note in recording.notes if note.startswith("Warning"))

@@ -58,6 +58,7 @@ class Source:
 
     `start` is the first sample's time, with an offset from UTC if the file gives one, and `zone`
     an IANA name. With `utc_only`, the offset says nothing of where the wearer was.
+    `first_time_s` is what a time column in numbers reads at the first sample.
     """
 
     format: str = "text"
@@ -65,6 +66,7 @@ class Source:
     zone: str | None = None
     utc_only: bool = False
     serial: str | None = None
+    first_time_s: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import contextlib
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Self
 
 from gaitclip.device.link.channel import LinkLost
@@ -60,22 +60,30 @@ class Replayer:
 
         `models` replace shipped ones by name. `progress` is told the seconds replayed so far.
         """
+        described = map(describe, self.stream(recording, settings, models, progress))
+        return sorted(described, key=lambda event: event["t_s"])
+
+    def stream(
+        self,
+        recording: Recording,
+        settings: Mapping[str, Any],
+        models: Mapping[str, bytes] | None = None,
+        progress: Callable[[float], None] | None = None,
+    ) -> Iterator[tuple]:
+        """As `run`, but yield the firmware's own tuples, as it decides them."""
         channel = self._channel
         self._stage(checked(settings), dict(models or {}))
         channel.ask(wire.REPLAY_START, bytes((recording.has_gyro,)), _START_S)
         width = 6 if recording.has_gyro else 3
         rows = (channel.capacity - struct.calcsize(wire.REPLAY_LAYOUT)) // (2 * width)
-        found = bytearray()
         for segment in recording.segments:
             for first in range(0, len(segment.acc_g), rows):
                 counts = segment.counts(first, first + rows)[:, :width]
                 head = struct.pack(wire.REPLAY_LAYOUT, segment.start + first)
-                found += channel.ask(wire.REPLAY_DATA, head + counts.tobytes())
+                yield from decode_events(channel.ask(wire.REPLAY_DATA, head + counts.tobytes()), 0)
                 if progress:
                     progress((segment.start + first + len(counts)) / RATE_HZ)
-        found += channel.ask(wire.REPLAY_END)
-        described = map(describe, decode_events(bytes(found), 0))
-        return sorted(described, key=lambda event: event["t_s"])
+        yield from decode_events(channel.ask(wire.REPLAY_END), 0)
 
     def close(self) -> None:
         self._resources.close()

@@ -1,6 +1,6 @@
 """Draws a recording's signal, its labels and the firmware's events on one time axis."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -28,19 +28,28 @@ _LANES = (
     ("freezing", ("fog",), ("fog",), ("fog_scored", "no_fog")),
     ("turns", ("turn",), ("turn",), ("turns_scored",)),
     ("festination", ("festination",), (), ()),
+    ("falls", ("fall",), ("fall",), ("falls_scored",)),
     ("activity", ("activity",), ACTIVITIES, ()),
+    ("gaps and faults", ("gap", "quality"), (), ()),
 )
 
 
 def plot_replay(
     recording: Recording,
-    events: Sequence[Event],
+    events: Iterable[Event],
     path: Path,
     span_s: tuple[float, float] | None = None,
 ) -> None:
     start_s, end_s = span_s or (0, recording.duration_s)
+    events = [
+        e
+        for e in events
+        if e["t_s"] <= end_s
+        and (e.get("end_s") or e["t_s"]) >= start_s
+        or e["type"] == "unavailable"
+    ]
     has_lengths = any(event.get("length_m") is not None for event in events)
-    heights = [2, *[1.5] * recording.has_gyro, 2.6, *[1.5] * has_lengths]
+    heights = [2, *[1.5] * recording.has_gyro, 3.2, *[1.5] * has_lengths]
     figure = Figure((14, 1 + sum(heights)), layout="constrained")
     panels = list(figure.subplots(len(heights), sharex=True, height_ratios=heights))
     panels[0].set_title(recording.name, loc="left", parse_math=False)
@@ -95,7 +104,7 @@ def _draw_lanes(panel: Axes, recording: Recording, events: Sequence[Event]) -> N
             _bars(panel, len(titles), spans, _SCORED, 0.9)
             key["scored span"] = _SCORED
         found = [
-            (e.get("label"), e["t_s"], e.get("end_s", e["t_s"]))
+            (e.get("label"), e["t_s"], e.get("end_s") or e["t_s"] + (e.get("down_s") or 0))
             for e in events
             if e["type"] in types
         ]
@@ -116,6 +125,8 @@ def _draw_lanes(panel: Axes, recording: Recording, events: Sequence[Event]) -> N
                 _ticks(panel, len(titles), [item[1] for item in items], colour)
             else:
                 _bars(panel, len(titles), items, colour)
+                if title in ("falls", "gaps and faults"):
+                    _ticks(panel, len(titles), [item[1] for item in items], colour)
             titles.append(f"{title}, {source}")
     panel.set_yticks(range(len(titles)), titles)
     panel.set_ylim(len(titles) - 0.5, -0.5)

@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 from gaitclip.device.recording import Recording
 from gaitclip.lab.readers import headings
@@ -58,9 +59,12 @@ def read_from_arguments(
     path: Path | str, args: argparse.Namespace, progress: Callable[[float], None] | None = None
 ) -> Recording:
     """Read with the flags of `add_reader_arguments`, and `args.placement` if there is one."""
+    return read_recording(path, getattr(args, "placement", None), progress, **given_options(args))
+
+
+def given_options(args: argparse.Namespace) -> dict[str, Any]:
     given = {field.name: getattr(args, field.name, None) for field in fields(ReadOptions)}
-    overrides = {name: value for name, value in given.items() if value is not None}
-    return read_recording(path, getattr(args, "placement", None), progress, **overrides)
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def decimal_number(text: str) -> float:

@@ -153,7 +153,8 @@ def _read(
         )
         notes += opened.notes + clock.notes + gap_notes
     gaps = list_gaps(segments, held)
-    recording = Recording(recording_name(path), segments, [], notes, gaps, opened.source)
+    source = replace(opened.source, first_time_s=clock.first_time_s)
+    recording = Recording(recording_name(path), segments, [], notes, gaps, source)
     labels = opened.labels
     if (beside := options.labels or labels_path(path)).exists() or options.labels:
         labels, label_notes = read_labels(beside, clock.first_time_s, recording.duration_s)

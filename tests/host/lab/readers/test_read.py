@@ -8,14 +8,10 @@ from hypothesis import strategies as st
 
 from gaitclip.errors import GaitclipError
 from gaitclip.lab.readers import read_recording, spool
-from support.exports import RAD, STILL, G, assert_is_the_walk, export, plain, xyz
+from support.exports import RAD, STILL, G, assert_is_the_walk, export, plain, warnings, xyz
 
 WALK = plain()
 HEAD, *ROWS = WALK.splitlines(keepends=True)
-
-
-def warnings(recording):
-    return " ".join(note for note in recording.notes if note.startswith("Warning"))
 
 
 def simple(row, head="time,x,y,z\n", **options):

@@ -54,7 +54,7 @@ class _Trial:
         return replace(source, zone=zone)
 
     def rate_hz(self, quantity: str) -> float | None:
-        rate = self.sensor.get("Fs")
+        rate = self.sensor.get("Fs", ())
         rates = np.ravel(rate.get(quantity, ()) if isinstance(rate, Mapping) else rate)
         return (
             float(rates[0]) if len(rates) and rates.dtype.kind in "fiu" and rates[0] > 0 else None
