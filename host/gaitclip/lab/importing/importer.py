@@ -188,7 +188,8 @@ class Import:
             return f"Warning: {said_changed}; nothing stored. {advice}"
         raise GaitclipError(
             f"{self._participant} already has {detail['file']} for this placement and time "
-            f"({detail['clock']}), and both would count. {advice} For the other foot, give --set side=left or right."
+            f"({detail['clock']}), and both would count. {advice} "
+            "For the other foot, give --set side=left or right."
         )
 
     def _company(self, store: Store) -> list[str]:

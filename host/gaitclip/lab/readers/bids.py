@@ -38,6 +38,9 @@ def describe(file: object, layout: Layout, notes: list[str]) -> Hints | None:
         raise GaitclipError(
             f"it has {layout.width} columns, but {listing.name} describes {len(channels)}."
         )
+    if not any(re.search(r"(?i)[^n/a\s]", title) for title in layout.titles):
+        # Rows of n/a before the first sample are no titles.
+        layout.start -= len(layout.titles)
     layout.headings[:] = map(_heading, channels)
     used = [row for row in channels if row.text("type").upper() in _WORDS]
     if not any(row.text("type").upper() == "ACCEL" for row in used):

@@ -139,9 +139,13 @@ class _Reader:
         layout = self._layout
         cells, numbered = [], []
         for number, line in enumerate(lines, first_line):
-            if _NO_ROW.match(line) and "nan" not in line.lower() or line.strip() in self._titles:
-                continue
             row = layout.splitter.cells(line)
+            # A row of n/a stands for a sample, whose time passes even if no column tells it.
+            vacant = len(row) >= layout.min_width and all(row) and all(map(is_missing, row))
+            if not vacant and (
+                _NO_ROW.match(line) and "nan" not in line.lower() or line.strip() in self._titles
+            ):
+                continue
             if len(row) < layout.min_width or any(row[layout.width :]):
                 faults[number] = f"it has {len(row)} cells, not {layout.width}"
                 row = []

@@ -82,7 +82,7 @@ def motion(tmp_path):
     (tmp_path / "task-a_motion.json").write_text(json.dumps({"SamplingFrequency": 50}))
     back = np.hstack([WALK[:, 3:] * RAD, WALK[:, :3] * G, WALK[:, :3] * G])
     lines = [xyz(row, "\t") for row in np.hstack([-back, back])]
-    lines[200:250] = ["\t".join(["n/a"] * 18)] * 50
+    lines[:50] = lines[200:250] = ["\t".join(["n/a"] * 18)] * 50
     (path := folder / "sub-01_task-a_tracksys-imu_motion.tsv").write_text("\n".join(lines))
     scans = f"filename\tacq_time\nmotion/{path.name}\t2024-03-01T10:00:00\n"
     (folder.parent / "sub-01_scans.tsv").write_text(scans)
@@ -95,7 +95,7 @@ def test_bids_motion_is_read_by_the_files_that_describe_it(motion):
         assert_is_the_walk(recording, gyro=True)
         assert "1.01 s at 3.99 s" in warnings(recording)
         assert recording.source.start == datetime(2024, 3, 1, 10)
-    assert read_recording(motion, "shoe").segments[0].acc_g[0] == pytest.approx(-WALK[0, :3], 0.01)
+    assert read_recording(motion, "shoe").segments[0].acc_g[0] == pytest.approx(-WALK[50, :3], 0.01)
 
 
 def test_bids_channels_must_match_the_columns(motion):

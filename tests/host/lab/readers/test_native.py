@@ -73,6 +73,13 @@ def test_blocks_written_twice_are_dropped(read):
     assert_is_the_walk(recording, gyro=True, seconds=12)
 
 
+def test_page_with_a_garbled_time_costs_only_itself(read):
+    content = FILES["geneactiv.bin"].replace(b"2024-03-02 00:00:01", b"2027-03-02 00:00:01")
+    recording = read(content, name="a.bin")
+    assert "fits neither neighbour" in warnings(recording) and len(recording.segments) == 2
+    assert_is_the_walk(recording, gyro=False, seconds=12)
+
+
 @pytest.mark.parametrize("name", ["ax6.cwa", "geneactiv.bin", "packed.gt3x"])
 def test_any_damage_is_read_or_refused_by_name(read, name):
     random = np.random.default_rng(0)

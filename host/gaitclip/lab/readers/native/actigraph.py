@@ -58,6 +58,8 @@ def read(file: IO[bytes], request: Request) -> Logged:
     notes = damage_notes(log.damaged, "records")
     if not archive.whole or log.unfinished:
         notes.append(cut_short("its archive or log ends early"))
+    if not (archive.intact or log.damaged):
+        notes.append("Warning: its archive fails its checksum, so samples may be wrong or missing")
     if re.search(rb'"isCalibrated"\s*:\s*false', archive.read("calibration.json")):
         notes.append("Warning: its samples are uncalibrated, and calibration.json is not applied")
     first_s = blocks.first_s or 0

@@ -4,42 +4,49 @@ import struct
 import zipfile
 import zlib
 from collections.abc import Iterator
+from itertools import islice
 from typing import IO
 
 _HEADER = struct.Struct("<4s2xHH8xIIHH")
 _MARK = b"PK\x03\x04"
-_READ_BYTES = 65536
-_PIECE_BYTES = 1_000_000
+_READ_BYTES = 16384
+_SMALL_PIECES = 4
 
 
 class Archive:
-    """`whole` turns false once the archive proves to be cut short or damaged."""
+    """`whole` is false if it is cut short. `intact` turns false when a member proves damaged.
+
+    `zipfile` only lists the members, as it withholds the end of one that fails its checksum.
+    """
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
-        self.whole = True
+        self.intact = True
         try:
-            self._zip: zipfile.ZipFile | None = zipfile.ZipFile(file)
-            self.names = self._zip.namelist()
-        except zipfile.BadZipFile:
-            self._zip, self.whole = None, False
-            self._places = dict(self._walk())
-            self.names = list(self._places)
+            members = zipfile.ZipFile(file).infolist()
+            self._places = {member.filename: self._place(member) for member in members}
+            self._checksums = {member.filename: member.CRC for member in members}
+            self.whole = True
+        except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError, struct.error):
+            self._places, self._checksums, self.whole = dict(self._walk()), {}, False
+        self.names = list(self._places)
 
     def read(self, name: str) -> bytes:
         """The start of a member that should be small, or nothing if there is none."""
-        return next(self.pieces(name), b"") if name in self.names else b""
+        return b"".join(islice(self.pieces(name), _SMALL_PIECES)) if name in self.names else b""
 
     def pieces(self, name: str) -> Iterator[bytes]:
-        if self._zip is None:
-            yield from self._unpacked(*self._places[name])
-            return
-        try:
-            with self._zip.open(name) as member:
-                while piece := member.read(_PIECE_BYTES):
-                    yield piece
-        except (zipfile.BadZipFile, zlib.error, EOFError):
-            self.whole = False
+        checksum = 0
+        for piece in self._unpacked(*self._places[name]):
+            checksum = zlib.crc32(piece, checksum)
+            yield piece
+        self.intact &= checksum == self._checksums.get(name, checksum)
+
+    def _place(self, member: zipfile.ZipInfo) -> tuple[int, int, int]:
+        self._file.seek(member.header_offset)
+        name_size, extra_size = _HEADER.unpack(self._file.read(_HEADER.size))[-2:]
+        at = member.header_offset + _HEADER.size + name_size + extra_size
+        return at, member.compress_type, member.compress_size
 
     def _walk(self) -> Iterator[tuple[str, tuple[int, int, int]]]:
         """Each member's name, and its data's offset, method and stated size."""

@@ -19,6 +19,9 @@ from gaitclip.lab.readers.timing import TimeColumn
 
 # A block that starts this close to the end of the last one follows it with no samples lost.
 _SLACK_S, _SLACK_SHARE = 0.04, 0.1
+# A block's weighted sum is its fingerprint, and so many are kept to know a repeat by.
+_WEIGHTS = np.sqrt([2, 3, 5, 7, 11, 13])
+_RECENT_BLOCKS = 20_000
 _MAX_S = MAX_DAYS * 86400
 
 
@@ -88,6 +91,9 @@ class Blocks:
         self._count = 0
         self._latest_s = -np.inf
         self._tidy = True
+        self._recent = np.empty(0)
+        self._previous_s = -np.inf
+        self._repeated = self._misdated = 0
 
     def add(self, starts_s: NDArray, sizes: NDArray, samples: NDArray) -> None:
         """`samples` has the rows of all these blocks: acceleration, and then any gyro."""
@@ -99,9 +105,12 @@ class Blocks:
         if self._waiting:
             pairs = zip(self._waiting, (starts_s, sizes, samples), strict=True)
             starts_s, sizes, samples = (np.concatenate(pair) for pair in pairs)
+        if not (kept := self._in_order(starts_s, sizes, samples)).all():
+            starts_s, sizes, samples = starts_s[kept], sizes[kept], samples[np.repeat(kept, sizes)]
         rows = len(samples) - sizes[-1]
         self._waiting = starts_s[-1:], sizes[-1:], samples[rows:]
         if rows:
+            self._previous_s = starts_s[-2]
             steps_s, lengths_s = np.diff(starts_s), sizes[:-1] / self._rate_hz
             joined = np.abs(steps_s - lengths_s) < _SLACK_S + _SLACK_SHARE * lengths_s
             joined &= steps_s > 0
@@ -118,7 +127,34 @@ class Blocks:
             )
         starts_s, sizes, samples = self._waiting
         self._write(starts_s, sizes, np.array([self._period_s]), samples)
+        for count, fault in (
+            (self._repeated, "repeat earlier ones"),
+            (self._misdated, "have a time that fits neither neighbour"),
+        ):
+            notes += [f"Warning: {count:,} blocks left out, which {fault}"] * bool(count)
         return Logged(source, 1 / self._period_s, self.acc, self.gyro, notes, self._tidy)
+
+    def _in_order(self, starts_s: NDArray, sizes: NDArray, samples: NDArray) -> NDArray:
+        """False for blocks that go back in time to repeat one, or whose time is garbled."""
+        sums = np.add.reduceat(
+            samples.astype(float) @ _WEIGHTS[: samples.shape[1]], np.cumsum(sizes) - sizes
+        )
+        marks = np.concatenate([self._recent, sums])
+        self._recent = marks[-_RECENT_BLOCKS:]
+        length_s = sizes.max() / self._rate_hz
+        kept = np.ones(len(sizes), bool)
+        late = starts_s[1:] < np.maximum.accumulate(starts_s)[:-1] + length_s / 2
+        for index in np.flatnonzero(late) + 1:
+            kept[index] = sums[index] not in marks[: len(marks) - len(sums) + index]
+        self._repeated += int(np.sum(~kept))
+        around_s = np.append(self._previous_s, starts_s[kept])
+        before_s, span_s = np.diff(around_s)[:-1], around_s[2:] - around_s[:-2]
+        lone = (np.abs(span_s - 2 * length_s) < length_s / 2) & (
+            np.abs(before_s - length_s) > length_s
+        )
+        self._misdated += int(lone.sum())
+        kept[np.flatnonzero(kept)[:-1][lone]] = False
+        return kept
 
     def _write(self, starts_s: NDArray, sizes: NDArray, periods_s: NDArray, rows: NDArray) -> None:
         block = np.repeat(np.arange(len(sizes)), sizes)
