@@ -1,30 +1,43 @@
 """From blocks of samples to events. Wearing and replay both come through here."""
 
+from micropython import const
+
 from gaitfw import BLOCK
 from gaitfw.detector import Context
+from gaitfw.health.sensor import Sensor
 from gaitfw.settings import on_foot
-from gaitfw.signal.front_end import Signals
+from gaitfw.signal.front_end import Signals, stacked
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from ulab import numpy as np
+
     from gaitfw.detector import Detector
 
-# Still blocks before the detectors idle (5 s) and before the gyro is switched off (30 s).
-_IDLE_BLOCKS = 8
-_GYRO_OFF_BLOCKS = 47
+# Still blocks before the detectors idle: 5 s.
+_IDLE_BLOCKS = const(8)
+# The gyro runs from a block that moves as much as a shuffle does, until so many have not: 6 s,
+# or 30 s on a foot, whose first stride has no length without it.
+_WAKE_G = 0.045
+_GYRO_BLOCKS = const(10)
+_FOOT_GYRO_BLOCKS = const(47)
 
 
 class Pipeline:
     """Runs the detectors that `settings` asks for, and passes their events to `sink`.
 
     `models` is the folder of models installed for this wearer, if any. A block may lack its gyro
-    even if `has_gyro`: the first one after a long rest does. Detectors are handed `context`;
+    even if `has_gyro`: the first one after a rest does. Detectors are handed `context`;
     programs written for 0.1.0 hand them the pipeline, so it has a context's attributes too.
+
+    `calibration` is the fields of the last CALIBRATION event. `stuck` is set when the sensor
+    should be restarted, and cleared by whoever does so.
     """
 
     on_turn = None
+    _open = True
     unavailable = Context.unavailable
 
     def __init__(
@@ -39,19 +52,24 @@ class Pipeline:
         self.settings = settings
         self.has_gyro = self.wants_gyro = has_gyro and settings["use_gyro"]
         self.models = models
-        self.signals = Signals(start)
+        self.signals = Signals(start, False)
         self.context = context = Context(settings, self.has_gyro, self.signals, self.emit, models)
         self.resting = self.stuck = False
         self._sink = sink
         self.detectors: list[Detector] = []
+        self._sensor = Sensor(context, calibration)
+        self._gyro_left = self._gyro_blocks = (
+            _FOOT_GYRO_BLOCKS if on_foot(settings) else _GYRO_BLOCKS
+        )
         if on_foot(settings):
             from gaitfw.gait import shoe as steps
         else:
             from gaitfw.gait import belt as steps  # type: ignore[no-redef]
-        from gaitfw import activity, freezing
+        from gaitfw import activity, falls, freezing
         from gaitfw.gait import bouts, festination, turns
+        from gaitfw.health import place
 
-        for part in (freezing, steps, turns, bouts, festination, activity):
+        for part in (freezing, steps, turns, bouts, festination, activity, falls, place):
             self.detectors.extend(part.build(context))
         self.cue = None
         if settings["cue"] != "off":
@@ -73,34 +91,58 @@ class Pipeline:
         for detector in self.detectors:
             detector.on_event(event)
 
-    def process(self, acc: tuple, gyro: tuple | None, count: int = BLOCK) -> None:
-        """Take one block, of which the first `count` samples are real."""
+    def process(self, acc: "tuple | np.ndarray", gyro: tuple | None, count: int = BLOCK) -> None:
+        """Take one block, of which the first `count` samples are real. Its arrays are changed."""
         signals = self.signals
+        sensor = self._sensor
+        acc = stacked(acc)
+        sensor.correct(acc)
         signals.update(acc, gyro if self.wants_gyro else None, count, self.resting)
+        stuck = sensor.stuck(signals)
+        if sensor.restart:
+            self.stuck, sensor.restart = True, False
+        if stuck:
+            end, signals.end = signals.end, signals.index
+            self._close_detectors()
+            self.restart(end)
+            return
+        self._open = True
+        busy = False
+        for detector in self.detectors:
+            busy = busy or detector.busy
         if signals.still_blocks < _IDLE_BLOCKS:
             self.resting = False
-        elif not self.resting and not any(detector.busy for detector in self.detectors):
+        elif not self.resting and not busy:
             self.resting = True
             for detector in self.detectors:
                 if not detector.wakeful:
                     detector.close(signals.index)
         resting = self.resting
-        self.wants_gyro = self.has_gyro and not (
-            resting and signals.still_blocks >= _GYRO_OFF_BLOCKS
-        )
         for detector in self.detectors:
             if detector.wakeful or not resting:
                 detector.process(signals)
+        if busy or signals.motion_g > _WAKE_G:
+            self._gyro_left = self._gyro_blocks
+        elif self._gyro_left:
+            self._gyro_left -= 1
+        self.wants_gyro = self.has_gyro and self._gyro_left > 0
         signals.release()
 
     def close(self) -> None:
         """Emit whatever is open. Call `restart` before the next block."""
-        for detector in self.detectors:
-            if detector.wakeful or not self.resting:
-                detector.close(self.signals.end)
+        self._close_detectors()
+        self._sensor.close(self.signals.end)
 
     def restart(self, start: int) -> None:
         """Expect the next block at sample count `start`, after a gap."""
-        self.signals = self.context.signals = Signals(start)
+        self.signals = self.context.signals = Signals(start, False)
         self.resting = False
         self.wants_gyro = self.has_gyro
+        self._gyro_left = self._gyro_blocks
+
+    def _close_detectors(self) -> None:
+        if self._open:
+            self._open = False
+            for detector in self.detectors:
+                if detector.wakeful or not self.resting:
+                    detector.close(self.signals.end)

@@ -66,7 +66,7 @@ class Blocks:
         count, self.fill = self.fill, 0
         whole, self.gyro_whole = self.gyro_whole, True
         gyro = _axes(self._gyro, self._gyro_dps) if whole and self.pipeline.wants_gyro else None
-        self.pipeline.process(_axes(self._acc, self._acc_g), gyro, count)
+        self.pipeline.process(self._acc.T * self._acc_g, gyro, count)
 
 
 def _axes(table: np.ndarray, scale: float) -> tuple:
