@@ -2,8 +2,10 @@
 
 from micropython import const
 
-from gaitfw import BLOCK
+from gaitfw import BLOCK, activity, falls, freezing
 from gaitfw.detector import Context
+from gaitfw.gait import bouts, festination, turns
+from gaitfw.health import place
 from gaitfw.health.sensor import Sensor
 from gaitfw.settings import on_foot
 from gaitfw.signal.front_end import Signals, stacked
@@ -62,15 +64,20 @@ class Pipeline:
             _FOOT_GYRO_BLOCKS if on_foot(settings) else _GYRO_BLOCKS
         )
         if on_foot(settings):
-            from gaitfw.gait import shoe as steps
+            from gaitfw.gait.shoe import build as build_steps
         else:
-            from gaitfw.gait import belt as steps  # type: ignore[no-redef]
-        from gaitfw import activity, falls, freezing
-        from gaitfw.gait import bouts, festination, turns
-        from gaitfw.health import place
-
-        for part in (freezing, steps, turns, bouts, festination, activity, falls, place):
-            self.detectors.extend(part.build(context))
+            from gaitfw.gait.belt import build as build_steps
+        for build in (
+            freezing.build,
+            build_steps,
+            turns.build,
+            bouts.build,
+            festination.build,
+            activity.build,
+            falls.build,
+            place.build,
+        ):
+            self.detectors.extend(build(context))
         self.cue = None
         if settings["cue"] != "off":
             from gaitfw.cue import Cue

@@ -24,7 +24,6 @@ COMMANDS = {
     "export": "write the study's data as CSV or Parquet",
     "kit": "make a study folder for a home receiver",
     "merge": "join home receivers' drops or folders into the study",
-    "merge": "join home receivers' databases into the study's",
     "record": "record a clip's raw signal in the clinic, as a labelled corpus",
     "label": "take a recording's freezes from ELAN or BORIS",
     "bids": "write a corpus as a BIDS motion data set",
