@@ -1,5 +1,6 @@
 """Receives settings and models. A file is staged, checked by hash and then moved into place."""
 
+import json
 import struct
 from hashlib import sha256
 
@@ -11,17 +12,19 @@ if TYPE_CHECKING:
     from gaitfw.actions import Actions
 
 
-def handle(actions: "Actions", operation: int, payload: bytes) -> None:
-    """Each of these can be repeated without harm."""
+def handle(actions: "Actions", operation: int, payload: bytes) -> bytes | None:
+    """Each of these can be repeated without harm. CLEAR answers with the stored settings."""
     if operation == wire.CLEAR:
         for name in files.listing(files.STAGED):
             files.remove(files.STAGED + "/" + name)
-    elif operation == wire.PUT:
+        return json.dumps(files.load(actions.folder + files.SETTINGS)).encode()
+    if operation == wire.PUT:
         offset, length = struct.unpack_from(wire.PUT_LAYOUT, payload)
         path = files.STAGED + _path(payload[5 : 5 + length])
         files.write(path, payload[5 + length :], "r+b" if offset else "wb", offset)
     else:
         _install(actions, payload[:32], _path(payload[32:]))
+    return None
 
 
 def _path(name: bytes) -> str:

@@ -41,4 +41,6 @@ def run(args: argparse.Namespace) -> int:
     for name, value in settings.items():
         others = ", ".join(json.dumps(one).strip('"') for one in allowed.get(name, ()))
         print(f"{name} = {json.dumps(value)}" + (f"   ({others})" if "," in others else ""))
+    for line in target.remarks(args):
+        print(line)
     return 0

@@ -10,10 +10,12 @@ import sys
 from pathlib import Path
 
 from gaitclip.cli import add_study_argument
+from gaitclip.cli.merge import tell_homes
 from gaitclip.cli.target import add_operator_argument, operator
 from gaitclip.device.boards import board_names
 from gaitclip.device.flashing.flasher import Flasher
 from gaitclip.device.flashing.order import Order, plan
+from gaitclip.device.flashing.questions import Ask
 from gaitclip.device.flashing.roster import read_roster
 from gaitclip.errors import GaitclipError
 from gaitclip.lab.model_folder import read_models
@@ -55,6 +57,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="go on even if that destroys events which this study cannot collect",
     )
+    parser.add_argument(
+        "--replace",
+        action="store_true",
+        help="end the participant's other clip in this place, which is lost or broken",
+    )
+    parser.add_argument("--yes", "-y", action="store_true", help="warn, where it would ask")
     add_study_argument(parser)
     add_operator_argument(parser)
 
@@ -74,20 +82,36 @@ def run(args: argparse.Namespace) -> int:
         args.board,
         args.image,
         args.discard_unsent,
+        getattr(args, "replace", False),
     )
+    ask = _ask if sys.stdin and sys.stdin.isatty() and not getattr(args, "yes", False) else None
     with contextlib.ExitStack() as stack:
         store = None
         if not args.bench or args.study.exists():
             store = stack.enter_context(Store(args.study, create=True))
             if store.is_kit:
                 raise GaitclipError("This is a home receiver's folder. Flash from the study's own.")
+            store.database.refuse_if_locked()
+        status = 0
         if store and args.roster:
-            return _flash_roster(store, args.roster, order)
-        Flasher(store, order).run()
-    return 0
+            status = _flash_roster(store, args.roster, order, ask)
+        else:
+            Flasher(store, order, ask=ask).run()
+        if store:
+            tell_homes(store, order.operator)
+    return status
 
 
-def _flash_roster(store: Store, path: Path, common: Order) -> int:
+def _ask(question: str) -> str:
+    try:
+        return input("\n".join(map(printable, question.split("\n"))))
+    except EOFError:
+        return ""
+
+
+def _flash_roster(store: Store, path: Path, common: Order, ask: Ask | None) -> int:
+    if common.replace:
+        raise GaitclipError("A roster passes over those who have a clip. Replace them one by one.")
     orders, unused = read_roster(path, store, common)
     if unused:
         print(f"Columns that are not settings, and are left out: {printable(', '.join(unused))}")
@@ -104,7 +128,7 @@ def _flash_roster(store: Store, path: Path, common: Order) -> int:
         try:
             if order.port == common.port:
                 input(f"Plug in {name}'s device and press Enter. ")
-            taken.append(Flasher(store, order, taken=taken).run())
+            taken.append(Flasher(store, order, taken=taken, ask=ask).run())
         except EOFError:
             raise GaitclipError("Nobody is here to swap devices: give each row a port.") from None
         except GaitclipError as error:

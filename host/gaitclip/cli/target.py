@@ -8,12 +8,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from gaitclip.cli import add_study_argument
-from gaitclip.device.flashing.bundle import digests
+from gaitclip.cli.merge import tell_homes
 from gaitclip.device.link import cable
 from gaitclip.device.link.ble import Adapter
 from gaitclip.device.receiver import Receiver
 from gaitclip.errors import GaitclipError
 from gaitclip.lab.training import model_file
+from gaitclip.study import effect, freezing_models, model_files
 from gaitclip.study.settings import Settings, changed, checked
 from gaitclip.study.store import Assignment, Store
 
@@ -83,28 +84,27 @@ def install(
     models = models or {}
     for content in filter(None, models.values()):
         model_file.check(content)
-    if models and args.later:
-        raise GaitclipError("Models need the device at hand: leave out --later.")
     with Store(args.study) as store:
         assignment = _chosen(store, args)
-        old = assignment.settings
-        if changes.get("placement", old["placement"]) != old["placement"]:
-            raise GaitclipError("A new placement is a new assignment: use `gaitclip flash`.")
-        settings = changed(old, changes)
-        for name in old.keys() - changes.keys():
-            if old[name] is not None and settings[name] is None:
-                print(f"Clearing {name}, which was fitted for the settings that this replaces.")
-        if models and settings["fog_threshold"] is not None and "fog_threshold" not in changes:
-            print("fog_threshold still applies. With a new freezing model, tune it again.")
+        store.database.refuse_if_locked()
 
         def record() -> None:
-            store.change_settings(assignment.id, settings, operator(args), timezone)
+            # Read again, as a receiver may have added a walk test baseline.
+            settings = _next_settings(store, store.assignment(assignment.id), changes, models)
+            model_files.change(store, assignment.id, settings, models, operator(args), timezone)
 
+        settings = _next_settings(store, assignment, changes, models)
+        for name in sorted(assignment.settings.keys() - changes.keys()):
+            if assignment.settings[name] is not None and settings[name] is None:
+                print(f"Clearing {name}, which was fitted for what this replaces.")
         if args.later:
             record()
             print(f"Recorded. {assignment.participant}'s device gets it at its next sync.")
+            tell_homes(store, operator(args))
             return
         if args.port:
+            if not cable.identify(store, args.port):
+                raise GaitclipError("That was not this participant's device. Nothing was changed.")
             with cable.plugged_in(args.port) as (channel, status):
                 owner = cable.owner(store, status)
                 if owner.id != assignment.id:
@@ -113,14 +113,58 @@ def install(
                         "device, not this one. Nothing was changed."
                     )
                 record()
-                cable.visit(channel, store, assignment, models=models)
+                progress = cable.visit(channel, store, assignment)
+            if not progress.configured:
+                raise GaitclipError(
+                    f"The change is recorded, but not in effect. {progress.problem}"
+                )
+            if progress.problem:
+                print(progress.problem)
         else:
             record()
             print("Looking for the device over BLE. Press its button to wake it.")
-            asyncio.run(deliver(store, assignment, models))
-        if models:
-            store.audit(assignment.id, "models", digests(models), operator(args))
-        print(f"{assignment.participant}'s device has settings revision {settings['revision']}.")
+            asyncio.run(deliver(store, assignment, {}))
+        revision = store.assignment(assignment.id).settings["revision"]
+        print(f"{assignment.participant}'s device has settings revision {revision}.")
+        tell_homes(store, operator(args))
+
+
+def _next_settings(
+    store: Store, assignment: Assignment, changes: Mapping[str, Any], models: Mapping[str, bytes]
+) -> Settings:
+    old = assignment.settings
+    if changes.get("placement", old["placement"]) != old["placement"]:
+        raise GaitclipError("A new placement is a new assignment: use `gaitclip flash`.")
+    firmware = _firmware(store, assignment)
+    held = model_files.in_use(store, assignment.id)
+    in_use = {name: content for name, content in (held | dict(models)).items() if content}
+    if changes.get("fog_threshold") is not None:
+        generation = freezing_models.generation_in_use(firmware, in_use)
+        changes = {"fog_threshold_for": generation, **changes}
+    settings = changed(
+        old, changes, [name for name in models if in_use.get(name) != held.get(name)]
+    )
+    if refusal := freezing_models.refusal(firmware, settings, in_use):
+        raise GaitclipError(refusal)
+    return settings | {"revision": effect.next_revision(store, assignment)}
+
+
+def _firmware(store: Store, assignment: Assignment) -> str | None:
+    known = effect.history(store, assignment)
+    return known[-1].firmware if known else None
+
+
+def remarks(args: argparse.Namespace) -> list[str]:
+    """What a list of the settings leaves unsaid."""
+    with Store(args.study) as store:
+        one = _chosen(store, args)
+        lines = [f"model {name} = {digest[:12]}" for name, digest in sorted(one.models.items())]
+        if names := effect.mismatch(store, one):
+            lines.append(f"Not on the device yet, as far as is known: {', '.join(names)}.")
+        if freezing_models.generation_in_use(_firmware(store, one)) == freezing_models.CURRENT:
+            notice = freezing_models.notice(one.settings, model_files.in_use(store, one.id))
+            lines += [notice] if notice else []
+    return lines
 
 
 async def deliver(
@@ -135,7 +179,7 @@ async def deliver(
     deadline = time.monotonic() + _BLE_PATIENCE_S
     pending = "The settings are recorded, and `gaitclip receive` delivers them at the next sync."
     if models:
-        pending += " The models are not: run this again."
+        pending += " Run this again to be sure of the models."
     try:
         await receiver.run(
             lambda: (
@@ -147,6 +191,8 @@ async def deliver(
         raise GaitclipError(f"{error}\n{pending}") from error
     if not progress.configured:
         raise GaitclipError(f"{progress.problem or 'The device was not reached.'} {pending}")
+    if progress.problem:
+        print(progress.problem)
 
 
 def _chosen(store: Store, args: argparse.Namespace) -> Assignment:
@@ -155,7 +201,7 @@ def _chosen(store: Store, args: argparse.Namespace) -> Assignment:
     if store.is_kit:
         raise GaitclipError("This is a home receiver's folder. Change settings in the study's own.")
     active = [one for one in store.assignments_of(args.participant) if one.active]
-    found = [one for one in active if args.device in (None, one.device_id, one.placement)]
+    found = [one for one in active if args.device in (None, one.device_id, one.id, one.placement)]
     if len(found) != 1:
         listed = ", ".join(f"{one.device_id} ({one.placement})" for one in active)
         advice = f"Choose one with --device: {listed}." if active else "Run `gaitclip flash`."

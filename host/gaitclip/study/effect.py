@@ -10,8 +10,11 @@ from typing import Any, NamedTuple
 
 from gaitclip.study.store import Assignment, Store
 from gaitclip.study.store import assignments as trail
+from gaitclip.study.store.contact import contact
 from gaitclip.study.validation.gaps import logged
 from gaitfw.settings import complete
+
+_SAME_VISIT_MS = 600_000
 
 
 class InEffect(NamedTuple):
@@ -31,6 +34,8 @@ def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     """The settings whose contents differ. Revision numbers say nothing about that."""
     old, new = complete(dict(old)), complete(dict(new))
     names = (old.keys() | new.keys()) - {"revision", "format"}
+    if new["fog_threshold"] is None:
+        names.discard("fog_threshold_for")
     return sorted(name for name in names if old.get(name) != new.get(name))
 
 
@@ -47,36 +52,89 @@ def history(store: Store, owner: Assignment) -> list[InEffect]:
                 facts = (detail["settings"], detail["models"], detail.get("firmware"))
                 found.append(InEffect(detail["from_ms"], *facts, detail.get("exact", True)))
     # A receiver of the first release writes no entries, and one that does may come after it.
-    revisions = {one.settings.get("revision") for one in found if one.exact}
-    found += [
-        one for one in _inferred(entries, installs) if one.settings.get("revision") not in revisions
-    ]
+    found += _inferred(entries, installs, found)
     changes: list[InEffect] = []
     for one in sorted(found, key=lambda one: one.from_ms):
-        last = changes[-1] if changes else None
-        if not last or differences(last.settings, one.settings) or last[2:4] != one[2:4]:
+        if not changes or _differ(changes[-1], one):
             changes.append(one)
     return changes
 
 
-def _inferred(entries: list[dict], installs: list[tuple[int, int, dict]]) -> list[InEffect]:
+def note(
+    store: Store,
+    owner: Assignment,
+    settings: dict[str, Any],
+    models: dict[str, str],
+    firmware: str | None,
+    exact: bool,
+) -> None:
+    """Record what a device runs with now, if that is news."""
+    past = history(store, owner)
+    # Receivers' clocks differ, and what is seen now comes after all that was seen before.
+    from_ms = max([store.now_ms(), *(one.from_ms + 1 for one in past)])
+    now = InEffect(from_ms, settings, models, firmware, exact)
+    if exact or not past or _differ(past[-1], now):
+        store.audit(owner.id, trail.IN_EFFECT, now._asdict(), "device")
+
+
+def revisions(store: Store, owner: Assignment) -> list[dict[str, Any]]:
+    """All the settings that the study has ever wanted for a device, newest first."""
+    entries = store.trail(owner.id, trail.ASSIGNED, trail.SETTINGS_CHANGED)
+    return [trail.json_object(entry["detail"]).get("settings", {}) for entry in reversed(entries)]
+
+
+def next_revision(store: Store, owner: Assignment) -> int:
+    """Above every number that the trail has used or the device has reported."""
+    with store.database.reading() as connection:
+        used = [*revisions(store, owner), contact(connection, owner.id).status]
+    return 1 + max(one.get("revision") or 0 for one in used)
+
+
+def _differ(old: InEffect, new: InEffect) -> bool:
+    updated = bool(old.firmware and new.firmware and old.firmware != new.firmware)
+    return updated or old.models != new.models or bool(differences(old.settings, new.settings))
+
+
+def _among(inferred: InEffect, seen: list[InEffect]) -> bool:
+    return any(
+        one.exact
+        and one.settings.get("revision") == inferred.settings.get("revision")
+        and one.from_ms < inferred.from_ms + _SAME_VISIT_MS
+        for one in seen
+    )
+
+
+def _inferred(
+    entries: list[dict], installs: list[tuple[int, int, dict]], seen: list[InEffect]
+) -> list[InEffect]:
     """Flashing installs the settings of the moment, and the device logs each later revision."""
     found = []
-    wanted: dict[Any, InEffect] = {}
-    now = InEffect(0, {}, {}, None)
+    by_revision: dict[Any, InEffect] = {}
+    now, chosen = InEffect(0, {}, {}, None), {}
     for entry in entries:
-        detail = trail.json_object(entry["detail"])
-        if entry["action"] in (trail.ASSIGNED, trail.SETTINGS_CHANGED):
+        action, detail = entry["action"], trail.json_object(entry["detail"])
+        if action in (trail.ASSIGNED, trail.SETTINGS_CHANGED):
             now = now._replace(settings=detail.get("settings", now.settings))
-        elif entry["action"] == trail.MODELS:
+        elif action == trail.MODELS_CHOSEN:
+            chosen |= detail
+        elif action == trail.MODELS:
             now = now._replace(models=trail.with_models(now.models, detail))
-        elif entry["action"] == trail.ACTIVATED:
-            now = now._replace(firmware=detail.get("versions", {}).get("firmware"))
-            found.append(now._replace(from_ms=entry["time_ms"]))
-        wanted[now.settings.get("revision")] = now
+        elif action == trail.ACTIVATED:
+            firmware = detail.get("versions", {}).get("firmware")
+            now = InEffect(
+                entry["time_ms"], now.settings, trail.with_models(now.models, chosen), firmware
+            )
+            found.append(now)
+        by_revision[now.settings.get("revision")] = now
+    # After a restore a number may have been used twice, and then what was seen counts.
+    for one in seen:
+        recorded = by_revision.get(number := one.settings.get("revision"))
+        if not one.exact and (not recorded or differences(recorded.settings, one.settings)):
+            by_revision[number] = one
     for _, time_ms, fields in installs:
-        if installed := wanted.get(fields.get("revision")):
-            found.append(installed._replace(from_ms=time_ms))
+        if installed := by_revision.get(fields.get("revision")):
+            installed = installed._replace(from_ms=time_ms, exact=True)
+            found += [] if _among(installed, seen) else [installed]
     return found
 
 

@@ -33,18 +33,20 @@ def _receipt_of(key: bytes) -> str:
     return hashlib.sha256(hmac.digest(key, b"erased", "sha256")[:NONCE_SIZE]).hexdigest()
 
 
+def on_device(store: Store, owner: Assignment) -> bool:
+    """Whether its clip may hold data. An end without a reason is by flashing, which wipes it."""
+    endings = store.trail(owner.id, trail.ENDED, trail.RELEASED)
+    wiped = any("reason" not in trail.json_object(entry["detail"]) for entry in endings)
+    return not (wiped or owner.imported)
+
+
 def order_for(store: Store, owner: Assignment, operator: str, reason: str) -> Erasure:
     """The erasure of one assignment, with every place that its trail says has a copy."""
     entries = store.trail(owner.id)
     details = [(entry["action"], trail.json_object(entry["detail"])) for entry in entries]
     places = {detail.get("kit") for action, detail in details if action == trail.KIT_MADE}
     places |= {entry["origin"] for entry in entries if str(entry["origin"]).startswith("kit")}
-    # Flashing ends an assignment with the clip at hand, and wipes it. A correction has a reason.
-    wiped = any(
-        action == trail.RELEASED or (action == trail.ENDED and "reason" not in detail)
-        for action, detail in details
-    )
-    if not (wiped or owner.imported):
+    if on_device(store, owner):
         places.add(DEVICE)
     key = store.keys.find(owner.id)
     return Erasure(

@@ -13,6 +13,7 @@ import pandas as pd
 from gaitclip.errors import GaitclipError
 from gaitclip.study import effect, statements
 from gaitclip.study.data_dictionary import EVENT_TYPES, TABLES
+from gaitclip.study.event_tables import source_of
 from gaitclip.study.frames import NOT_SUSPECT, read_events, table
 from gaitclip.study.store import Assignment, Store, tombstones
 from gaitclip.study.store.assignments import MODEL_FILE, json_object
@@ -34,6 +35,11 @@ class StudyReader:
         self._store = Store(folder, to_read=True)
         self.folder = self._store.folder
         self.code = self._store.study_code
+
+    @property
+    def store(self) -> Store:
+        """For the package's own reading."""
+        return self._store
 
     def __enter__(self) -> Self:
         return self
@@ -72,7 +78,7 @@ class StudyReader:
         with self._store.database.reading() as connection:
             owners = self._store.assignments_of(participant)
             kinds = _event_types(connection, owners, type)
-            return read_events(connection, owners, kinds, " AND ".join(conditions), values)
+            return read_events(connection, owners, kinds, " AND ".join(conditions), values, suspect)
 
     def event_types(self, participant: Names = None) -> list[str]:
         """The types of which there are events."""
@@ -208,6 +214,7 @@ def _participant(connection: sqlite3.Connection, owners: list[Assignment]) -> di
         "active": any(owner.active for owner in owners),
         "placement": ",".join(sorted({period.placement for one in worn for period in one.periods})),
         "withdrawn_utc": _withdrawn_ms(owners),
+        "source": ",".join(sorted({source_of(owner) for owner in worn})),
         "events": events,
         "first_utc": first_ms,
         "last_utc": last_ms,
@@ -233,6 +240,7 @@ def _device(connection: sqlite3.Connection, owner: Assignment) -> dict[str, Any]
         "assignment": owner.id,
         "device": owner.device_id,
         "board": owner.board,
+        "source": source_of(owner),
         "placement": owner.placement,
         "state": owner.state,
         "timezone": owner.timezone,

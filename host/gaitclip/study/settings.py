@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from gaitclip.errors import GaitclipError
+from gaitclip.study import freezing_models
 from gaitfw import freezing
 from gaitfw.gait import belt, shoe
 from gaitfw.settings import FORMAT, complete, on_foot
@@ -34,12 +35,13 @@ NUMBERS = {
     "leg_length_cm": (40, 130),
     "foot_length_cm": (12, 40),
     "fog_threshold": (0, 1000),
+    "fog_threshold_for": (1, freezing_models.CURRENT),
     "cue_tempo_bpm": (40, 200),
     "cue_limit_s": (2, 300),
     "walk_test_beat_bpm": (40, 200),
     "sync_interval_s": (30, 86400),
 }
-_TABLES = ("length_constants", "walk_test_baseline")
+TABLES = ("length_constants", "walk_test_baseline")
 _FITTED = {
     "fog_threshold": ("fog_method", "fog_preset"),
     "length_constants": ("step_method", "length_method"),
@@ -66,6 +68,7 @@ def choices(settings: Mapping[str, Any]) -> dict[str, tuple]:
         "length_method": steps.LENGTH_METHODS,
         "fog_method": freezing.METHODS,
         "fog_preset": freezing.PRESETS,
+        "fog_threshold_for": (1, freezing_models.CURRENT),
         "cue": ("off", "buzzer", "vibration"),
         "mode": ("daily", "live"),
         "format": (FORMAT,),
@@ -95,7 +98,7 @@ def checked(settings: Mapping[str, Any]) -> Settings:
         raise GaitclipError(
             f"The default method's fog_threshold is between 0 and 1, not {threshold}."
         )
-    for name in _TABLES:
+    for name in TABLES:
         table = full[name]
         if table is not None and not (
             isinstance(table, dict)
@@ -105,13 +108,32 @@ def checked(settings: Mapping[str, Any]) -> Settings:
     return full
 
 
-def changed(old: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
-    """The next revision of `old`. What was fitted for one method does not carry over to another."""
+def changed(
+    old: Mapping[str, Any], changes: Mapping[str, Any], models: Iterable[str] = ()
+) -> Settings:
+    """The next revision of `old`, for a device that also gets the `models` of these names.
+
+    What was fitted for one method or model does not carry over to another.
+    """
     settings = dict(old) | {"revision": old.get("revision", 0) + 1}
     for fitted, depends_on in _FITTED.items():
         if any(changes.get(name, old.get(name)) != old.get(name) for name in depends_on):
             settings[fitted] = None
+    if freezing.model_name(on_foot(complete(settings | dict(changes)))) in models:
+        settings["fog_threshold"] = None
+    if "fog_threshold" in changes or settings.get("fog_threshold") is None:
+        settings["fog_threshold_for"] = freezing_models.CURRENT
     return checked(settings | dict(changes))
+
+
+def described(settings: Mapping[str, Any], names: Iterable[str]) -> list[str]:
+    """As `--set` takes them."""
+    full = complete(dict(settings))
+    return [f"{name}={_typed(full.get(name))}" for name in names]
+
+
+def _typed(value: object) -> str:
+    return "none" if value is None else json.dumps(value).strip('"')
 
 
 def parse_value(name: str, text: str) -> Any:
@@ -119,9 +141,9 @@ def parse_value(name: str, text: str) -> Any:
     text = text.strip()
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
-    if name in NUMBERS or name in _TABLES:
+    if name in NUMBERS or name in TABLES:
         try:
-            return json.loads(text if name in _TABLES else text.replace(",", "."))
+            return json.loads(text if name in TABLES else text.replace(",", "."))
         except ValueError:
             return text
     return text.lower()

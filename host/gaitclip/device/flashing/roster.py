@@ -11,7 +11,9 @@ from gaitclip.study.store.assignments import checked_participant
 from gaitclip.text.tables import Row, read_table
 from gaitfw.settings import complete
 
-_SETTINGS = [name for name in complete({}) if name not in ("format", "revision")]
+_SETTINGS = [
+    name for name in complete({}) if name not in ("format", "revision", "fog_threshold_for")
+]
 _COLUMNS = dict.fromkeys(_SETTINGS, ()) | {
     "participant": ("participant id", "participant code", "subject", "subject id", "id", "code"),
     "height_cm": ("height",),

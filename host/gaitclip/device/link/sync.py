@@ -1,18 +1,22 @@
 """One visit to a device, over either link: its status, its clock, its settings, its journal."""
 
+import hashlib
 import json
 import struct
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from gaitclip.device.link.channel import Channel
-from gaitclip.device.link.transfer import install
+from gaitclip.device.link.channel import Channel, DeviceRefused
+from gaitclip.device.link.configuring import configure
 from gaitclip.errors import GaitclipError
+from gaitclip.study import erasure, model_files
 from gaitclip.study.store import Assignment, ReceivedRecord, Store
+from gaitclip.study.store.assignments import RELEASED, with_models
 from gaitfw import events, record
 from gaitfw.link import wire
 
+ERASE_WAIT_S = 20
 _REFRESH_S = 30
 
 
@@ -56,8 +60,12 @@ def split_records(payload: bytes) -> Iterator[tuple[bytes, bytes]]:
         payload = payload[size:]
 
 
+def _digest(content: bytes) -> str | None:
+    return hashlib.sha256(content).hexdigest() if content else None
+
+
 class Visit:
-    """`models` are installed once. Settings are, whenever the study's are newer."""
+    """Brings the device to the study's settings and models. `models` are chosen first, once."""
 
     def __init__(
         self,
@@ -73,11 +81,19 @@ class Visit:
         self._id = assignment.id
         self._models = {} if self.progress.configured else dict(models or {})
         self._eras: list[list[int]] = []
+        self._agreed: tuple[object, int] = (None, 0)
+        self._note = ""
 
-    async def run(self, stay: bool = False, changed: Callable[[], None] = lambda: None) -> None:
-        """Return when the journal is empty; with `stay`, only once the device stops being live."""
+    async def run(
+        self, stay: bool = False, changed: Callable[[], None] = lambda: None, release: bool = True
+    ) -> None:
+        """Return when the journal is empty; with `stay`, only once the device stops being live.
+
+        With `release`, the device of a participant who has withdrawn then erases itself.
+        """
         progress = self.progress
         acked = [0] * events.LANES
+        self._store.database.refuse_if_locked()
         await self._refresh()
         refreshed_ms = self._store.now_ms()
         waiting = False
@@ -94,6 +110,8 @@ class Visit:
                 refreshed_ms = self._store.now_ms()
                 progress.visits += emptied
             if not payload:
+                if release and self._store.assignment(self._id).withdrawn_ms is not None:
+                    return await self._release()
                 waiting = stay and progress.status["live"]
                 if not waiting:
                     break
@@ -127,20 +145,35 @@ class Visit:
         self._store.note_sync(self._id, status)
 
     async def _configure(self, status: Mapping[str, Any]) -> int:
-        settings = self._store.assignment(self._id).settings
-        revision = settings.get("revision", 0)
-        if revision < status["revision"]:
-            return status["revision"]  # A home receiver's copy of the settings is out of date.
-        # Only the study's own folder makes revisions, so that no two share a number.
-        if status["baseline"] and not (settings.get("walk_test_baseline") or self._store.is_kit):
-            revision += 1
-            settings = settings | {"walk_test_baseline": status["baseline"], "revision": revision}
-            self._store.change_settings(self._id, settings, "device")
-        if revision > status["revision"] or self._models:
-            await install(self._channel, settings, self._models)
-            self._models = {}
-        self.progress.configured = True
-        return revision
+        owner = self._store.assignment(self._id)
+        if owner.withdrawn_ms is not None:
+            return status["revision"]
+        asked = {name: _digest(content) for name, content in self._models.items()}
+        if with_models(owner.models, asked) != owner.models:
+            model_files.change(self._store, self._id, None, self._models, "receiver")
+            owner = self._store.assignment(self._id)
+        self._models = {}
+        facts = (owner.settings, owner.models, status["baseline"], status.get("files"))
+        if (facts, status["revision"]) != self._agreed:
+            outcome = await configure(self._channel, self._store, self._id, status)
+            self._agreed, self._note = (facts, outcome.revision), outcome.note or self._note
+            self.progress.configured = outcome.configured
+        self.progress.problem = f"{self.progress.problem} {self._note}".strip()
+        return self._agreed[1]
+
+    async def _release(self) -> None:
+        """A participant who has withdrawn is recorded no longer, once all is collected."""
+        token = erasure.token_of(self._store.keys.read(self._id))
+        try:
+            await self._channel.request(wire.ERASE, token, wait_s=ERASE_WAIT_S)
+        except DeviceRefused:
+            self.progress.problem = (
+                "The participant withdrew, but this firmware goes on recording. Plug the device "
+                "in and run `gaitclip flash --bench`."
+            )
+            await self._channel.request(wire.BYE)
+        else:
+            self._store.audit(self._id, RELEASED, {}, "device")
 
     def _time(self) -> bytes:
         return struct.pack(wire.SET_TIME_LAYOUT, *divmod(self._store.now_ms(), 1000))

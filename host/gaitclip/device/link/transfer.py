@@ -14,7 +14,8 @@ from gaitfw.link import wire
 def named_files(settings: Mapping[str, Any], installed: Mapping[str, bytes]) -> dict[str, bytes]:
     """The files by the names they are sent under. Settings come last, as they restart detection."""
     named = {name + models.EXTENSION: content for name, content in installed.items()}
-    return named | {files.SETTINGS[1:]: json.dumps(settings, separators=(",", ":")).encode()}
+    text = json.dumps(settings, separators=(",", ":"), sort_keys=True)
+    return named | {files.SETTINGS[1:]: text.encode()}
 
 
 def put_payloads(name: str, content: bytes, capacity: int) -> Iterator[bytes]:

@@ -1,7 +1,9 @@
 """An assignment, whose state and settings are read off its audit trail."""
 
 import difflib
+import hashlib
 import json
+import secrets
 import sqlite3
 import unicodedata
 import zoneinfo
@@ -20,6 +22,7 @@ ENDED = "ended"
 SETTINGS_CHANGED = "settings_changed"
 SALVAGED = "salvaged"
 MODELS = "models"
+MODELS_CHOSEN = "models_chosen"
 MODEL_FILE = "model_file"
 IN_EFFECT = "in_effect"
 STATED = "stated"
@@ -41,6 +44,7 @@ IMPORTED = "imported"
 
 # Percent-encoded, this still fits a folder name in an export.
 _MAX_PARTICIPANT_BYTES = 64
+_RANDOM_DIGITS = 11
 
 
 class Period(NamedTuple):
@@ -149,7 +153,8 @@ def load(connection: sqlite3.Connection, row: Row, keys: Keys, study_code: str) 
             settings = detail["settings"]
             placement = settings.get("placement", "belt")
             periods.append(Period(entry["time_ms"], detail.get("timezone", "UTC"), placement))
-        elif action == MODELS:
+        # Release 0.1.0 only noted a model once it was installed.
+        elif action == MODELS_CHOSEN or (action == MODELS and entry["operator"] != "device"):
             models = with_models(models, detail)
         elif action == REASSIGNED:
             participant = detail.get("to", participant)
@@ -206,6 +211,22 @@ def lock_of(connection: sqlite3.Connection) -> Row | None:
     ]
     numbered = [entry for entry in entries if isinstance(entry.get("serial"), int)]
     return max(numbered, key=lambda entry: (entry["serial"], entry["action"]), default=None)
+
+
+def new_id(study_code: str) -> str:
+    """Random, with a check by which the study knows its own even after a restore."""
+    random = secrets.token_hex(6)[:_RANDOM_DIGITS]
+    return random + _check_digits(random, study_code)
+
+
+def issued_by(study_code: str, assignment_id: str) -> bool:
+    """False for an id from release 0.1.0, which has no check."""
+    random, check = assignment_id[:_RANDOM_DIGITS], assignment_id[_RANDOM_DIGITS:]
+    return check == _check_digits(random, study_code)
+
+
+def _check_digits(random: str, study_code: str) -> str:
+    return hashlib.sha256(f"{study_code} {random}".encode()).hexdigest()[: 16 - _RANDOM_DIGITS]
 
 
 def storable(text: str) -> str:

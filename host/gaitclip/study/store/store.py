@@ -17,7 +17,7 @@ from gaitclip.study.store import database, tombstones
 from gaitclip.study.store.assignments import Assignment
 from gaitclip.study.store.keys import KEY_SIZE, Keys
 from gaitclip.study.store.records import Ingested, ReceivedRecord
-from gaitclip.study.store.seals import Row, Sealer, select
+from gaitclip.study.store.seals import Ledger, Row, Sealer, select
 from gaitclip.study.store.writer import Writer, assignment_row, enrol, to_json
 
 _log = logging.getLogger(__name__)
@@ -107,7 +107,7 @@ class Store:
     ) -> Assignment:
         """Start a pending assignment, with a fresh id and a fresh key that is on the disk."""
         detail = {"settings": dict(settings), "timezone": trail.checked_timezone(timezone)}
-        assignment_id, key = secrets.token_hex(8), secrets.token_bytes(KEY_SIZE)
+        assignment_id, key = trail.new_id(self.study_code), secrets.token_bytes(KEY_SIZE)
         with self.database.writing() as connection:
             now_ms = self.now_ms()
             row = {
@@ -130,7 +130,7 @@ class Store:
             device_id = self.assignment(assignment_id).device_id
             for other in self._load("device = ? AND assignment != ?", device_id, assignment_id):
                 # Nothing can be sealed without the key, and its loss must not retire the device.
-                if other.state != "ended" and self.keys.find(other.id):
+                if other.state != "ended" and self.key_fits(other.id):
                     with self.writer(writer.connection, other.id) as ending:
                         ending.audit(trail.ENDED, {"replaced_by": assignment_id}, operator, now_ms)
 
@@ -148,19 +148,21 @@ class Store:
         timezone: str | None = None,
     ) -> None:
         """Record the full new settings. A new time zone applies to events from now on."""
-        zone = None if timezone is None else trail.checked_timezone(timezone)
         with self._writing(assignment_id) as writer:
-            old = self.assignment(assignment_id)
-            names = old.settings.keys() | settings.keys()
-            changed = sorted(name for name in names if old.settings.get(name) != settings.get(name))
-            if zone not in (None, old.timezone):
-                changed.append("timezone")
-            detail = {
-                "changed": changed,
-                "settings": dict(settings),
-                "timezone": zone or old.timezone,
-            }
-            writer.audit(trail.SETTINGS_CHANGED, detail, operator, self.now_ms())
+            self.write_settings(writer, settings, operator, timezone)
+
+    def write_settings(
+        self, writer: Writer, settings: Mapping[str, Any], operator: str, timezone: str | None
+    ) -> None:
+        """`change_settings`, within a transaction that does more."""
+        zone = None if timezone is None else trail.checked_timezone(timezone)
+        old = self.assignment(writer.assignment_id)
+        names = old.settings.keys() | settings.keys()
+        changed = sorted(name for name in names if old.settings.get(name) != settings.get(name))
+        if zone not in (None, old.timezone):
+            changed.append("timezone")
+        detail = {"changed": changed, "settings": dict(settings), "timezone": zone or old.timezone}
+        writer.audit(trail.SETTINGS_CHANGED, detail, operator, self.now_ms())
 
     def audit(
         self, assignment_id: str, action: str, detail: Mapping[str, Any], operator: str
@@ -199,11 +201,20 @@ class Store:
         with self._writing(assignment_id) as writer:
             writer.count("refused", count)
 
-    def restore_key(self, assignment_id: str, key: bytes) -> bool:
-        """Save a key that was found in a kit or on the device, if it made the assignment's seal."""
+    def key_fits(self, assignment_id: str, key: bytes | None = None) -> bool:
+        """Whether `key`, or else the one on file, is the one that sealed the assignment."""
+        if not (key := key or self.keys.find(assignment_id)):
+            return False
+        sealer = Sealer(key, self.study_code)
         with self.database.reading() as connection:
-            row = assignment_row(connection, assignment_id)
-        fits = Sealer(key, self.study_code).verifies("assignments", row)
+            return (
+                sealer.verifies("assignments", assignment_row(connection, assignment_id))
+                or Ledger(connection, assignment_id, sealer, self.database.origin).intact
+            )
+
+    def restore_key(self, assignment_id: str, key: bytes) -> bool:
+        """Save a key that was found in a kit or on the device, if it fits."""
+        fits = self.key_fits(assignment_id, key)
         if fits and self.keys.find(assignment_id) != key:
             self.keys.restore(assignment_id, key)
         return fits

@@ -20,7 +20,7 @@ def validate(
     `digest` is what `lock` gave, and covers the whole study.
     """
     try:
-        return _validate(store, participants, digest and lock.read_digest(digest))
+        return _validate(store, participants, None if digest is None else lock.read_digest(digest))
     except DamagedDatabase as error:
         return Validation(store.study_code, Totals(), (Finding("database_damaged", str(error)),))
 
