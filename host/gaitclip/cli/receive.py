@@ -119,12 +119,15 @@ def _serving_drop(store: Store, args: argparse.Namespace) -> Iterator[bool]:
     interval_s = getattr(args, "drop_interval_s", INTERVAL_S)
     courier = Courier(store.folder, say, None if args.once else interval_s)
     courier.start()
+    # A service that keeps failing and restarting must neither fill the drop nor seem well.
+    sign_off = args.once
     try:
         if args.once or args.port:
             courier.fetched.wait(_HEAD_START_S)
         yield True
+        sign_off = True
     finally:
-        courier.finish(_LAST_PARCEL_S)
+        courier.finish(_LAST_PARCEL_S, sign_off)
 
 
 def _over_ble(store: Store, args: argparse.Namespace, dropped: bool) -> int:

@@ -42,7 +42,7 @@ User=pi
 ExecStart=/home/pi/gaitclip-receiver/bin/gaitclip receive --study /home/pi/kit
 Environment=PYTHONUNBUFFERED=1
 Restart=always
-RestartSec=15
+RestartSec=60
 
 [Install]
 WantedBy=multi-user.target
@@ -72,6 +72,10 @@ cd "$here"
 "$venv/bin/python" -m pip install --no-cache-dir --no-compile --force-reinstall --no-deps ./*.whl
 # Only what is used gets compiled, and the next run of this script brings pip back.
 "$venv/bin/python" -m pip uninstall --quiet --yes setuptools pip
+for service in "$venv"/lib/*/site-packages/botocore/data/*/; do
+    # The S3 client comes with descriptions of hundreds of other services.
+    case $service in */s3/ | */sts/) ;; *) rm -rf "$service" ;; esac
+done
 "$venv/bin/gaitclip" --version
 if [ "${1:-}" = --no-service ]; then
     echo "Start it with: '$venv/bin/gaitclip' receive --study '$kit'"

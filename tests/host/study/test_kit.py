@@ -17,6 +17,7 @@ from gaitclip.study.kit import build_kit
 from gaitclip.study.store import Store
 from gaitclip.study.validation import validate
 from support.homes import CODE, MadeUpHome
+from support.studies import steps
 
 
 def failing_sync(monkeypatch, error, after):
@@ -119,3 +120,25 @@ def test_the_kits_wheel_runs_with_only_its_own_requirements(made, capsys, tmp_pa
     assert "Cannot open" in done.stderr and done.stderr.count("only the receiver") == 1
     assert home.merge()[0] == 0
     home.assert_all_arrived()
+
+
+RELEASED_RECEIVER = """
+import sys
+from gaitclip.store import ReceivedRecord, Store
+with Store(sys.argv[1]) as kit:
+    kit.ingest(sys.argv[2], [ReceivedRecord(*map(bytes.fromhex, sys.argv[3:]))])
+"""
+
+
+def test_the_released_receiver_runs_a_kit_and_its_backlog_goes_once_it_is_updated(
+    made, capsys, release
+):
+    home = MadeUpHome(made, capsys)
+    home.deliver(0)
+    for start, sources in ((1000, [home.folder]), (5000, [])):
+        record = home.clip.record(steps(5, start))
+        signed = (record.raw.hex(), record.tag.hex())
+        release.python("-c", RELEASED_RECEIVER, home.folder, home.clip.id, *signed)
+        if not sources:
+            home.exchange()
+        assert "5 new events" in home.merge(*sources)[1]

@@ -22,10 +22,10 @@ def fetch(kit: Store, storage: Storage, route: Route) -> Unpacked:
     return unpacked
 
 
-def send(kit: Store, storage: Storage, route: Route) -> int:
+def send(kit: Store, storage: Storage, route: Route, even_idle: bool = True) -> int:
     """Send lost parcels again, then everything new. Returns how many went.
 
-    One goes even if nothing is new, so that the drop does not show when the clip was worn.
+    `even_idle`, one always goes, so that the drop does not show when the clip was worn.
     """
     progress = packing.checked_progress(kit, route.name)
     folder = f"{route.name}/{parcel.UP}"
@@ -42,13 +42,16 @@ def send(kit: Store, storage: Storage, route: Route) -> int:
         records = packing.records_after(kit, after, _MOST_RECORDS, last)
         upload(_pack(kit, progress, number, records, {})[0])
     progress.resend = []
-    sent, more = len(lost), True
+    sent = len(lost)
+    more = even_idle or bool(packing.records_after(kit, _last_sent(progress), 1))
     while more:
         one, more = _next(kit, progress)
         # Saved first: a parcel that then fails to go is found lost, and no number is used twice.
         _save(kit, route, progress)
         upload(one)
         sent += 1
+    if lost:
+        _save(kit, route, progress)
     return sent
 
 
@@ -67,9 +70,13 @@ def _lost(progress: Progress, sizes: dict[str, int]) -> list[int]:
     return sorted(absent | {n for n in progress.resend if 0 < n <= len(progress.ends)})
 
 
+def _last_sent(progress: Progress) -> int:
+    return progress.ends[-1] if progress.ends else 0
+
+
 def _next(kit: Store, progress: Progress) -> tuple[Parcel, bool]:
     """The next parcel, with as many records as fit, and whether any are left."""
-    after = progress.ends[-1] if progress.ends else 0
+    after = _last_sent(progress)
     waiting = packing.records_after(kit, after, _MOST_RECORDS + 1)
     records, number = waiting[:_MOST_RECORDS], len(progress.ends) + 1
     bare = _size(_pack(kit, progress, number, [], progress.boots)[0])
