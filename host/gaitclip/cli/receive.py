@@ -133,7 +133,7 @@ def _serving_drop(store: Store, args: argparse.Namespace) -> Iterator[bool]:
 def _over_ble(store: Store, args: argparse.Namespace, dropped: bool) -> int:
     display = _Display()
     receiver = Receiver(store, None, args.participant, not args.once, changed=display.refresh)
-    if not (receiver.assignments or dropped):
+    if not (receiver.assignments or receiver.eraser.awaited or dropped):
         raise GaitclipError("The study has no devices yet. Prepare one with `gaitclip flash`.")
     deadline = time.monotonic() + args.timeout_s
     with display.showing(receiver.assignments, receiver.progress):
@@ -142,12 +142,17 @@ def _over_ble(store: Store, args: argparse.Namespace, dropped: bool) -> int:
                 lambda: time.monotonic() > deadline or (args.once and receiver.all_collected())
             )
         )
-    return int(args.once and not receiver.all_collected())
+    for one in receiver.eraser.erased:
+        print(printable(f"Erased the device of {one.participant}, who withdrew."))
+    active = [key for key, one in receiver.assignments.items() if one.active]
+    return int(args.once and not all(receiver.progress[key].visits for key in active))
 
 
 def _over_usb(store: Store, args: argparse.Namespace) -> int:
     display = _Display()
     progress = Progress()
+    if not cable.identify(store, args.port):
+        return 0
     with cable.plugged_in(args.port) as (channel, status):
         assignment = cable.owner(store, status)
         with display.showing({assignment.id: assignment}, {assignment.id: progress}):

@@ -8,8 +8,10 @@ from bleak.backends.device import BLEDevice
 
 from gaitclip.device.link.ble import Adapter, BleChannel, sent_by
 from gaitclip.device.link.channel import LinkLost
+from gaitclip.device.link.erasing import Eraser
 from gaitclip.device.link.sync import Progress, Visit
 from gaitclip.errors import GaitclipError
+from gaitclip.study import erasure
 from gaitclip.study.store import Assignment, Store
 from gaitfw.link.keys import Hmac
 
@@ -17,6 +19,8 @@ from gaitfw.link.keys import Hmac
 _MOST_CONNECTIONS = 5
 _RELOAD_S = 10.0
 _RETRY_S = 1.0
+# A single round listens this long for the devices of those who have left, which may never come.
+_LEAVERS_S = 15.0
 
 
 class Receiver:
@@ -45,6 +49,9 @@ class Receiver:
         self._changed = changed
         self._keys: dict[str, Hmac] = {}
         self._busy: set[str] = set()
+        self.eraser = Eraser(store, self._adapter)
+        self._leavers: set[str] = set()
+        self._listened_s = 0.0
         self._reload()
 
     async def run(self, until: Callable[[], bool] = lambda: False) -> None:
@@ -53,16 +60,20 @@ class Receiver:
 
         def heard(device: BLEDevice, advert: bytes) -> None:
             for key, signer in self._keys.items():
-                free = key not in self._busy and len(self._busy) < _MOST_CONNECTIONS
-                if free and sent_by(signer, advert):
-                    self._busy.add(key)
-                    tasks.add(loop.create_task(self._serve(self.assignments[key], device)))
+                if sent_by(signer, advert):
+                    if key not in self._busy and len(self._busy) < _MOST_CONNECTIONS:
+                        self._busy.add(key)
+                        tasks.add(loop.create_task(self._serve(self.assignments[key], device)))
+                    return
+            if self.eraser.wants(device):
+                tasks.add(loop.create_task(self.eraser.offer(device)))
 
         async with self._adapter.scanning(heard):
             try:
                 reloaded_s = loop.time()
                 while not until():
                     await asyncio.sleep(0.5)
+                    self._listened_s += 0.5
                     for task in [task for task in tasks if task.done()]:
                         tasks.remove(task)
                         task.result()
@@ -77,11 +88,29 @@ class Receiver:
 
     def all_collected(self) -> bool:
         """Whether every active device has been emptied once."""
+        leavers = {key for key in self._leavers if self.progress[key].state != "up to date"}
+        serving = any(self.progress[key].state == "collecting" for key in leavers)
+        awaited = (leavers or self.eraser.awaited) and self._listened_s < _LEAVERS_S
+        if serving or awaited or self.eraser.busy:
+            return False
         return all(self.progress[key].visits for key, one in self.assignments.items() if one.active)
 
     def _reload(self) -> None:
         """Take in devices flashed since the start. Ended assignments may still hold events."""
-        for assignment in self._store.assignments_of(self._participants):
+        self.eraser.reload()
+        erased = erasure.listed(self._store)
+        for one in erased:
+            self.assignments.pop(one.assignment, None)
+            self._keys.pop(one.assignment, None)
+            self._leavers.discard(one.assignment)
+        names = self._participants
+        if names is not None and not isinstance(names, str):
+            # A code may be erased or corrected while this runs.
+            gone = {one.participant for one in (*erased, *self.assignments.values())}
+            names = [name for name in names if name not in gone or self._store.assignments(name)]
+        for assignment in self._store.assignments_of(names):
+            if assignment.withdrawn_ms is not None and erasure.on_device(self._store, assignment):
+                self._leavers.add(assignment.id)
             self.assignments[assignment.id] = assignment
             progress = self.progress.setdefault(assignment.id, Progress())
             if assignment.id not in self._keys:
@@ -94,7 +123,11 @@ class Receiver:
         progress = self.progress[assignment.id]
         progress.state = "connecting"
         self._changed()
-        channel = BleChannel(self._adapter, device, assignment.key)
+        if not (key := self._store.keys.find(assignment.id)):
+            self._keys.pop(assignment.id, None)
+            self._busy.remove(assignment.id)
+            return
+        channel = BleChannel(self._adapter, device, key)
         # A device that stays connected must not take the last place from those that need a turn.
         stay = self._stay and len(self._busy) < _MOST_CONNECTIONS
         try:

@@ -93,7 +93,9 @@ class Storage:
             raise
         except ImportError as error:
             package = {SFTP: "fsspec paramiko", S3: "s3fs"}.get(self.address.kind, "fsspec")
-            raise GaitclipError(f"{self.address} needs: pip install {package}") from error
+            raise GaitclipError(
+                f"{self.address} needs a package: run `pip install {package}`."
+            ) from error
         # Each of fsspec's backends raises errors of its own, with no base class in common.
         except Exception as error:  # noqa: BLE001
             cause = str(getattr(error, "strerror", None) or error) or type(error).__name__
