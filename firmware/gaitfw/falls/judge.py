@@ -18,9 +18,9 @@ if TYPE_CHECKING:
 
 # The log odds of a fall: an intercept, and a weight for each of `features`. They are what
 # `python -m gaitclip.lab.training.falls` prints for the public staged falls.
-WEIGHTS = (-9.6, 5.91, 1.74, 2.11, 0.63)
-# More than these makes a fall no likelier: g, radians, radians, metres a second.
-_CAPS = (5, 1.1, 1.5, 1.2)
+WEIGHTS = (-9.3, 7.04, 2.26, 0.89)
+# More than these makes a fall no likelier: g, radians, metres a second.
+_CAPS = (5, 1.5, 1.2)
 # A body never falls freely for 0.22 s. A clip does, from a height of 25 cm.
 _FREE_SAMPLES = const(22)
 _FREE_G = 0.25
@@ -33,7 +33,7 @@ _LONGEST = const(360_000)
 
 
 def features(size: np.ndarray, means: list) -> list:
-    """The impact's size, how far the trunk turned in all and by the impact, and how fast it sank.
+    """The impact's size, how far the trunk had turned by then, and how fast it sank.
 
     `size` is the acceleration's length up to the end of the impact's block. `means` has the mean
     acceleration of six blocks, of which that is the fourth.
@@ -43,7 +43,7 @@ def features(size: np.ndarray, means: list) -> list:
     for value in sinking:
         slowest = min(slowest, value)
         speed = max(speed, value - slowest)
-    found = np.max(size), _angle(means[0], means[5]), _angle(means[1], means[3]), speed
+    found = np.max(size), _angle(means[1], means[3]), speed
     impact_g, *others = map(min, found, _CAPS)
     return [log(impact_g)] + others
 

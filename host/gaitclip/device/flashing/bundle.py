@@ -4,9 +4,10 @@ import functools
 import hashlib
 import json
 import os
+import re
 import subprocess
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -14,59 +15,112 @@ from typing import Any
 import mpy_cross
 
 from gaitclip.device.boards import Board
+from gaitclip.device.flashing import linker
 from gaitclip.errors import GaitclipError
 from gaitclip.paths import FIRMWARE, cache_folder, package_files
 from gaitfw import files, models
 
 SLOTS = ("/slot_a", "/slot_b")
 DATA = "/data"
+_COMPILER = version("mpy-cross")
 _HOST_ONLY = (
     "gaitfw/decoding.py",
     "gaitfw/event_schema.py",
 )
-# The compiler drops an `if False` block, and knows `const` without the import. No line moves.
-_UNUSED = {
-    "TYPE_CHECKING = False\nif TYPE_CHECKING:": "\nif False:",
-    "from micropython import const\n": "\n",
-}
+# What a clip keeps loaded with the default methods, beyond what these import at their top.
+_ALWAYS = ("app", "freezing.learnt", "signal.history", "activity.clips")
+_TRUNK = (
+    "gait.belt",
+    "gait.belt.length",
+    "gait.belt.rhythm",
+    "activity.linear",
+    "activity.posture",
+    "falls.watch",
+)
+_FOOT = ("gait.shoe", "gait.shoe.strides", "gait.shoe.inertial", "freezing.foot_features")
 
 
 @functools.cache
 def compiled(source: Path) -> bytes:
-    """Bytecode for any chip. Code lives on the heap, so it leaves out what the device never uses.
-
-    That includes line numbers for tracebacks, unless GAITCLIP_DEBUG is set.
-    """
-    text = source.read_text("utf-8")
-    for unused, nothing in _UNUSED.items():
-        text = text.replace(unused, nothing)
-    options = ("-O0" if os.environ.get("GAITCLIP_DEBUG") else "-O3", "-s", source.name)
-    key = hashlib.sha256(f"{version('mpy-cross')} {options} {text}".encode())
-    target = cache_folder() / "mpy" / f"{key.hexdigest()}.mpy"
-    if not target.exists():
-        target.parent.mkdir(exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
-            trimmed, output = Path(scratch, "in.py"), Path(scratch, "out.mpy")
-            trimmed.write_text(text, "utf-8")
-            process = mpy_cross.run(
-                *options, "-o", str(output), str(trimmed), stderr=subprocess.PIPE
-            )
-            problem = process.communicate()[1].decode(errors="replace")
-            if process.returncode:
-                raise GaitclipError(f"mpy-cross could not compile {source}:\n{problem}")
-            output.replace(target)
-    return target.read_bytes()
+    """Bytecode of one file as it stands, for any chip."""
+    return _bytecode(source.read_text("utf-8"), source.name)
 
 
 def firmware_files(board: Board, slot: str) -> dict[str, bytes]:
-    """What goes in a firmware slot, by path."""
-    found = {}
-    for name, path in (package_files() | {"board.py": board.definition}).items():
-        if path.suffix != ".py":
-            found[f"{slot}/{name}"] = path.read_bytes()
-        elif name not in _HOST_ONLY:
-            found[f"{slot}/{name[:-3]}.mpy"] = compiled(path)
-    return found
+    """What goes in a firmware slot, by path.
+
+    Code lives on the heap, so it is linked. GAITCLIP_DEBUG keeps its names and line numbers.
+    """
+    return {
+        f"{slot}/{name}": content for name, content in _slot(board.definition, _debug()).items()
+    }
+
+
+def _debug() -> bool:
+    return bool(os.environ.get("GAITCLIP_DEBUG"))
+
+
+@functools.cache
+def _slot(definition: Path, debug: bool) -> dict[str, bytes]:
+    paths = package_files() | {"board.py": definition}
+    sources = {
+        name: path.read_text("utf-8")
+        for name, path in paths.items()
+        if path.suffix == ".py" and name not in _HOST_ONLY
+    }
+    if not debug:
+        sources = _linked(sources)
+    # The file's name would be one more string on the heap for each module.
+    code = {
+        name[:-3] + ".mpy": _bytecode(text, name if debug else "gaitfw")
+        for name, text in sources.items()
+    }
+    return code | {name: path.read_bytes() for name, path in paths.items() if path.suffix != ".py"}
+
+
+def _linked(sources: dict[str, str]) -> dict[str, str]:
+    paths = {name[:-3].removesuffix("/__init__").replace("/", "."): name for name in sources}
+    # The board's own drivers come first and alone, so that safe mode needs nothing else.
+    groups = {"_board": re.findall(r"from (gaitfw\S+) import", sources["board.py"])} | {
+        group: [f"gaitfw.{module}" for module in modules]
+        for group, modules in (("_always", _ALWAYS), ("_trunk", _TRUNK), ("_foot", _FOOT))
+    }
+
+    def make() -> bytes:
+        linked = linker.link({module: sources[path] for module, path in paths.items()}, groups)
+        by_path = {paths.get(module, module + ".py"): text for module, text in linked.items()}
+        return json.dumps(by_path).encode()
+
+    own = [path.read_text("utf-8") for path in sorted(Path(linker.__file__).parent.glob("*.py"))]
+    return json.loads(_cached(json.dumps([own, sources, groups]), ".json", make))
+
+
+def _bytecode(text: str, name: str) -> bytes:
+    options = ("-O0" if _debug() else "-O3", "-s", name)
+
+    def make() -> bytes:
+        with tempfile.TemporaryDirectory() as scratch:
+            source, output = Path(scratch, "in.py"), Path(scratch, "out.mpy")
+            source.write_text(text, "utf-8")
+            process = mpy_cross.run(
+                *options, "-o", str(output), str(source), stderr=subprocess.PIPE
+            )
+            problem = process.communicate()[1].decode(errors="replace")
+            if process.returncode:
+                raise GaitclipError(f"mpy-cross could not compile {name}:\n{problem}")
+            return output.read_bytes()
+
+    return _cached(f"{_COMPILER} {options} {text}", ".mpy", make)
+
+
+def _cached(recipe: str, suffix: str, make: Callable[[], bytes]) -> bytes:
+    target = cache_folder() / "mpy" / (hashlib.sha256(recipe.encode()).hexdigest() + suffix)
+    if not target.exists():
+        target.parent.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
+            Path(scratch, "new").write_bytes(make())
+            Path(scratch, "new").replace(target)
+    return target.read_bytes()
 
 
 def data_folder(assignment_id: str) -> str:

@@ -65,7 +65,7 @@ def candidates(bench: Workbench, person: str, recording: Recording) -> Candidate
         bench.run("pipeline.restart(start)", start=segment.start)
         bench.map_blocks("process", segment)
         bench.run("pipeline.close()")
-    rows = np.array(bench.run("result = found")).reshape(-1, 5)
+    rows = np.array(bench.run("result = found")).reshape(-1, 4)
     return Candidates(person, recording, rows[:, 0] / RATE_HZ, rows[:, 1:])
 
 
