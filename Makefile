@@ -2,6 +2,8 @@
 PYTHON ?= python3
 CORPUS ?= ../shared/data
 BIN := .venv/bin
+# pip installs no bytecode here, so without this every process would compile its libraries again.
+unexport PYTHONDONTWRITEBYTECODE
 
 # $(call option,--flag,VARIABLE) passes a variable that is set, through the environment so that
 # spaces and quotes in it stay text.
@@ -45,7 +47,7 @@ train: .venv/.base ## rebuild the shipped models and their cards [CORPUS=folder]
 bench: .venv/.base ## speed and memory against their targets
 	$(BIN)/python -m gaitclip.bench $(ARGS)
 
-energy: .venv/.base ## estimate the charge used in a 16-hour day
+energy: .venv/.base ## estimate the charge used in a 16-hour day [CORPUS=folder]
 	$(BIN)/python -m gaitclip.bench.energy $(ARGS)
 
 soak: .venv/.base ## 7 simulated days with faults; fails on any event lost or doubled

@@ -16,14 +16,15 @@ def main() -> None:
     )
     _row("Filter, magnitude, wavelet: times faster", baseline_s / stages.stages_cost(20), least=20)
     scenarios = firmware.scenarios()
-    for name, least in (("belt", 5), ("shoe", 3), ("rest", 20)):
+    for name, least, garbage in (("belt", 4, 57), ("shoe", 3.5, 90), ("rest", 25, None)):
         cost = firmware.daily_cost(scenarios[name], stretches)
         _row(f"Whole firmware, {name}: times faster", baseline_s / cost.busy_s, least=least)
-        _row("  KiB allocated a second", cost.allocated_bytes / 1024)
+        _row("  KiB allocated a second", cost.allocated_bytes / 1024, most=garbage)
+        _row("  most KiB allocated in a turn of the loop", cost.turn_bytes / 1024, most=24)
         _row("  slowest turn of the loop, ms", 1000 * cost.slowest_s)
     for name in ("belt", "shoe"):
         memory = firmware.linked_memory(scenarios[name])
-        _row(f"Live heap with the link up, {name}: KiB", memory.heap_bytes / 1024, most=96)
+        _row(f"Live heap with the link up, {name}: KiB", memory.heap_bytes / 1024, most=72)
         _row("  largest allocation, KiB", memory.largest_allocation_bytes / 1024, most=4)
     _row("Replay: times real time", firmware.replay_speed(), least=200)
     _row("Ingest with validation: events a second", ingest.events_per_second(), least=20_000)

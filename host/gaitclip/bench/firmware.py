@@ -28,7 +28,7 @@ _HEAP_BLOCK_BYTES = 16
 _PROBE = """
 import gc, micropython
 class Probe:
-    allocated = 0
+    allocated = most = 0
     mapping = False
     def __init__(self, app):
         self.app = app
@@ -37,7 +37,9 @@ class Probe:
             micropython.mem_info(1)
         before = gc.mem_alloc()
         self.app.step()
-        self.allocated += gc.mem_alloc() - before
+        used = gc.mem_alloc() - before
+        self.allocated += used
+        self.most = max(self.most, used)
         if self.mapping:
             micropython.mem_info(1)
 app = Probe(app)
@@ -63,11 +65,12 @@ def scenarios() -> dict[str, Scenario]:
 
 @dataclass(frozen=True)
 class Cost:
-    """For a second of signal, but for `slowest_s`, which is one turn of the main loop."""
+    """For a second of signal, but for `slowest_s` and `turn_bytes`: the worst turn of the main loop."""
 
     busy_s: float
     slowest_s: float
     allocated_bytes: float
+    turn_bytes: int = 0
 
 
 def daily_cost(scenario: Scenario, stretches: int) -> Cost:
@@ -96,7 +99,8 @@ def _daily_cost(scenario: Scenario, stretches: int) -> Cost:
             slowest_s = min(slowest_s, max(steps_s))
         _probe(board)
         board.run_for(3 * _STRETCH_S)
-        return Cost(busy_s, slowest_s, board.peek("app.allocated") / (3 * _STRETCH_S))
+        allocated, most = board.peek("(app.allocated, app.most)")
+        return Cost(busy_s, slowest_s, allocated / (3 * _STRETCH_S), most)
 
 
 @dataclass(frozen=True)

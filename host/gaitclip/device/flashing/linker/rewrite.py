@@ -48,9 +48,9 @@ class Rewriter(ast.NodeTransformer):
         root: ast.expr = node
         while isinstance(root, ast.Attribute):
             root = root.value
-        if isinstance(root, ast.Name) and not self._local(root.id):
-            if found := self._global(node):
-                return found
+        is_global = isinstance(root, ast.Name) and not self._local(root.id)
+        if is_global and (found := self._global(node)):
+            return found
         node.value = self.visit(node.value)
         node.attr = self._attributes.get(node.attr, node.attr)
         return node
