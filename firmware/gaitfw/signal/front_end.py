@@ -32,6 +32,7 @@ class Signals:
 
     _history: "History | None" = None
     _filter: "Filter | None" = None
+    _vertical: np.ndarray
     acc: tuple
     vertical: np.ndarray
     window: np.ndarray
