@@ -100,7 +100,7 @@ async def test_in_live_mode_an_event_arrives_within_a_second_of_being_decided(tr
     await trial.wait(lambda: progress.state == "live")
     decided = {}
     for _ in range(800):
-        count = board.peek("sum(app.journal._next) + sum(b[2] for b in app.journal._batches if b)")
+        count = board.peek("app.journal.backlog() + sum(lane.acked for lane in app.journal.lanes)")
         decided.setdefault(count, trial.unix_s())
         arrivals.setdefault(progress.stored, trial.unix_s())
         await asyncio.sleep(0.05)
