@@ -129,6 +129,7 @@ def _connect(study: Store, kit: Store, ours: Route, theirs: Route, new_drop: boo
         with alone(store):
             progress = packing.checked_progress(store, route.name)
             progress.heads = heads | progress.heads
+            progress.claimed = []
             progress.kit, progress.address = route.kit, str(route.address)
             progress.assignments = sorted({*progress.assignments, *heads})
             progress.made_ms = progress.made_ms or study.now_ms()

@@ -122,7 +122,7 @@ def _owners(study: Store, progress: Progress, operator: str) -> list[Assignment]
         made = (json_object(entry["detail"]).get("kit") for entry in study.trail(one.id, KIT_MADE))
         if progress.kit in made:
             theirs.add(one.id)
-    participants = {one.participant for one in everyone if one.id in theirs}
+    participants = {one.participant for one in everyone if one.id in theirs - {*progress.claimed}}
     for one in everyone:
         worn = one.active and not one.imported
         if worn and one.participant in participants and one.id not in theirs:

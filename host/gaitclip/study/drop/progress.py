@@ -34,6 +34,8 @@ class Progress:
     heads: dict[str, list[str]] = field(default_factory=dict)
     receipts: dict[str, Json] = field(default_factory=dict)
     vouchers: dict[str, str] = field(default_factory=dict)
+    # Assignments whose participant the home named. They earn it no keys of that participant.
+    claimed: list[str] = field(default_factory=list)
 
     # The newest record when this was saved, by which a restored database is noticed.
     mark: list[Any] = field(default_factory=list)

@@ -14,6 +14,7 @@ from gaitclip.study.drop.storage import Storage
 from gaitclip.study.erasure import Erasure
 from gaitclip.study.merge import Merged, absorb
 from gaitclip.study.store import Store
+from gaitclip.study.store.assignments import REASSIGNED
 from gaitclip.text import printable
 
 # Each batch is one transaction and one audit entry for an assignment.
@@ -84,6 +85,9 @@ class Unpacker:
         whole = {name: opener.add(one) for name, one in batch}
         origin = batch[-1][1].label["origin"]
         for name, rows in opener.rows.items():
+            if not store.is_kit and name not in progress.claimed and _names(store, name, rows):
+                progress.claimed.append(name)
+                save_progress(store, self._route.name, progress)
             merged = absorb(store, opener.keys[name], rows, origin, self._operator)
             _add(result.merged, merged)
         # Only now, with their contents committed, do the parcels count as read.
@@ -163,6 +167,14 @@ class _Opener:
                 dict(zip(ARRIVAL, values, strict=True)) for values in content.get("records", ())
             )
         return not closed
+
+
+def _names(store: Store, assignment_id: str, rows: Json) -> bool:
+    """Whether these rows would be the study's source for whose an assignment is."""
+    if all(one.id != assignment_id for one in store.assignments()):
+        return True
+    held = {entry["seal"] for entry in store.trail(assignment_id, REASSIGNED)}
+    return any(one["action"] == REASSIGNED and one["seal"] not in held for one in rows["audit"])
 
 
 def _add(total: Merged, more: Merged) -> None:

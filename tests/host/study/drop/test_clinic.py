@@ -79,6 +79,22 @@ def test_an_assignment_made_at_home_comes_with_its_key(home, made):
     assert made.store.assignment(spare.id).key == spare.key
 
 
+@pytest.mark.parametrize("how", ["flashed", "reassigned"])
+def test_a_code_that_was_typed_at_home_fetches_nobodys_key(home, made, how):
+    other = made.wear("P2")
+    with home.open() as kit:
+        if how == "flashed":
+            kit.assign("P2", "spare", "virtual", {}, "home", "UTC")
+        else:
+            with kit.database.writing() as connection, kit.writer(connection, home.clip.id) as one:
+                one.audit("reassigned", {"to": "P2"}, "home", kit.now_ms())
+    for _ in range(2):
+        home.exchange()
+        home.merge()
+    with home.open() as kit:
+        assert len(made.store.assignments("P2")) == 2 and other.id not in kit.keys.ids()
+
+
 def test_an_erasure_reaches_the_home_and_nothing_brings_the_data_back(home, made):
     home.deliver(60)
     home.merge()
