@@ -112,7 +112,7 @@ def place(
         if not inside and not choices.drop_outside:
             raise GaitclipError(
                 f"{item} is outside the recording{' or its scored time' * bool(looked)}. "
-                f"{_extent(alignment, span)} Check the line-up, or leave such ones out with "
+                f"{_extent(alignment, span)} Check the line-up, or leave it out with "
                 "--drop-outside."
             )
         if inside != [(start_s, end_s)]:
