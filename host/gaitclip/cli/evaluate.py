@@ -114,7 +114,8 @@ def run(args: argparse.Namespace) -> int:
     if not args.participant:
         entries = read_corpus(args.corpus, args.dataset, args.placement, args.person)
         fixed = parse_assignments(args.set) | ({"use_gyro": False} if args.no_gyro else {})
-        return _status(_evaluate(args, entries, list_methods(fixed, args.compare, entries)))
+        methods = list_methods(fixed, args.compare, entries)
+        return _status(_evaluate(args, entries, methods, read_models(args.models)))
     if args.set or args.compare or args.no_gyro or args.rotate is not None or args.person:
         raise GaitclipError(
             "--participant scores their clip as it is set up. To try anything else, use --person."
@@ -122,7 +123,7 @@ def run(args: argparse.Namespace) -> int:
     entries = read_corpus(args.corpus, args.dataset, args.placement, [args.participant])
     with Store(args.study) as store:
         own = OwnEvaluation(store, args.participant, entries, read_models(args.models))
-        summary = _evaluate(args, own.entries, own.methods)
+        summary = _evaluate(args, own.entries, own.methods, own.models)
         if not args.dry_run:
             own.keep(summary, args.operator)
     for note in own.notes:
@@ -130,9 +131,12 @@ def run(args: argparse.Namespace) -> int:
     return _status(summary)
 
 
-def _evaluate(args: argparse.Namespace, entries: list[Entry], methods: list[Method]) -> dict:
-    plan = Plan(methods, read_models(args.models), args.rotate, tuple(args.healthy))
-    trained = trained_on(args.models)
+def _evaluate(
+    args: argparse.Namespace, entries: list[Entry], methods: list[Method], models: dict[str, bytes]
+) -> dict:
+    plan = Plan(methods, models, args.rotate, tuple(args.healthy))
+    # A model that comes from the study has no card with it.
+    trained = trained_on(args.models) | dict.fromkeys(models.keys() - read_models(args.models))
     if args.json not in (None, "-"):
         Path(args.json).parent.mkdir(parents=True, exist_ok=True)
     console = Console(stderr=True)

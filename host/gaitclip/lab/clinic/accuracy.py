@@ -11,7 +11,7 @@ from gaitclip.device.recording import Recording
 from gaitclip.errors import GaitclipError
 from gaitclip.lab.scoring import Measures
 from gaitclip.paths import MODELS
-from gaitclip.study import freezing_models, statements
+from gaitclip.study import freezing_models, model_files, statements
 from gaitclip.study.settings import Settings
 from gaitclip.study.store import Assignment, Store
 from gaitfw.freezing import model_name
@@ -68,17 +68,19 @@ def tuned_on(store: Store, participant: str, settings: Settings) -> frozenset[st
     return frozenset(found.value if found else ())
 
 
-def check_models(assignment: Assignment, models: Mapping[str, bytes]) -> None:
-    """Refuse to judge a clip by another freezing model than the one that it has."""
-    name = model_name(on_foot(assignment.settings))
-    given = hashlib.sha256(models[name]).hexdigest() if name in models else None
-    if assignment.models.get(name) != given:
+def models_of(store: Store, clip: Assignment, given: Mapping[str, bytes]) -> dict[str, bytes]:
+    """The clip's own models, from the study or from `given`, which must not be other ones."""
+    models = model_files.contents(store, clip.id) | dict(given)
+    name = model_name(on_foot(clip.settings))
+    found = hashlib.sha256(models[name]).hexdigest() if name in models else None
+    if clip.models.get(name) != found:
         advice = (
             "has a freezing model of its own. Give the folder that holds it with --models"
-            if name in assignment.models
+            if name in clip.models
             else "has the shipped freezing model. Install yours first, with `gaitclip configure`"
         )
-        raise GaitclipError(f"{assignment.participant}'s {assignment.placement} clip {advice}.")
+        raise GaitclipError(f"{clip.participant}'s {clip.placement} clip {advice}.")
+    return models
 
 
 def digest(recording: Recording) -> str:

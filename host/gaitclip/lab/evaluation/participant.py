@@ -23,7 +23,8 @@ class OwnEvaluation:
         self.entries: list[Entry] = []
         self.methods: list[Method] = []
         self.notes: list[str] = []
-        self._store, self._participant, self._models = store, participant, models
+        self.models: dict[str, bytes] = {}
+        self._store, self._participant = store, participant
         self._settings: dict[str, Settings] = {}
         # For each placement the clip in use, or else the last that they wore there.
         worn = sorted(
@@ -34,7 +35,7 @@ class OwnEvaluation:
             if placement not in clips:
                 self.notes.append(f"Left out the {placement}: {participant} has no clip there.")
                 continue
-            accuracy.check_models(clips[placement], models)
+            self.models |= accuracy.models_of(store, clips[placement], models)
             settings = checked(clips[placement].settings)
             changes = {
                 name: at for name, at in settings.items() if at is not None and name != "cue"
@@ -64,7 +65,7 @@ class OwnEvaluation:
                     operator,
                     "evaluate",
                     settings,
-                    self._models,
+                    self.models,
                     row["measures"],
                 )
                 outcome = "kept in the study, and shown on their page"

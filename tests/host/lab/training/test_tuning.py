@@ -12,7 +12,8 @@ from support.freezes import labelled_walk, write_walk
 
 @pytest.mark.parametrize(("method", "deaf"), [("default", 0.999), ("bachlin", 1000)])
 def test_tuning_mends_a_bad_threshold(method, deaf):
-    walks = [labelled_walk(seed=seed) for seed in range(2)]
+    script = (("stand", 2), ("walk", 10), ("freeze", 12), ("walk", 6))
+    walks = [labelled_walk(script, seed) for seed in range(2)]
     result = tune(walks, checked({"fog_method": method, "fog_threshold": deaf}))
     assert result.threshold < deaf
     assert result.held_out["fog_balanced_accuracy"] > 0.9 > result.before["fog_balanced_accuracy"]
