@@ -155,3 +155,12 @@ def test_falls_match_within_two_seconds_and_other_clips_should_be_quiet():
     assert found["activity_accuracy"] is None
     unavailable = [{"type": "unavailable", "t_s": 0, "measure": "fall"}]
     assert figures(labels, unavailable)["fall_specificity"] is None
+
+
+def test_recordings_that_drew_a_warning_are_counted_once():
+    def event(kind, cause):
+        return {"type": kind, "t_s": 0, "end_s": 1, "cause": cause}
+
+    recordings = [[event("quality", "gravity")] * 2 + [event("gap", "stuck")], [event("gap", "x")]]
+    found = measures(("P1", score([], events)) for events in recordings)
+    assert (found["warned_pct"], found["warned_gravity"], found["warned_stuck"]) == (50, 1, 1)

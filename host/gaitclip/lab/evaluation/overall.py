@@ -28,7 +28,11 @@ _LINES = (
     ("Fall sensitivity", "fall_sensitivity", ".3f", None),
     ("Fall specificity", "fall_specificity", ".3f", None),
 )
-_AMOUNTS = (("People", "people", "d", None), ("Hours of no_fog", "healthy_h", ".1f", None))
+_AMOUNTS = (
+    ("Recordings with a sensor warning, %", "warned_pct", ".1f", None),
+    ("People", "people", "d", None),
+    ("Hours of no_fog", "healthy_h", ".1f", None),
+)
 _LEGEND = {
     "trained": "trained: includes people whom a model was fitted to (or it has no card), and so "
     "flatters it.",

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from gaitclip.lab.scoring.figures import WARNINGS
+
 # Each family's measures, with a heading and a number format. Format "d" marks a count of labels.
 _FAMILIES = {
     "freezing": (
@@ -55,6 +57,10 @@ _FAMILIES = {
         ("lying_recall", "lying", ".3f"),
         ("not_worn_recall", "not worn", ".3f"),
     ),
+    "warnings": (
+        ("warned_pct", "% of recordings", ".1f"),
+        *((f"warned_{cause}", cause, "d") for cause in WARNINGS),
+    ),
     "rotation": (
         ("rotation_step_change_pct", "step count change %", ".2f"),
         ("rotation_distance_change_pct", "distance change %", ".2f"),
@@ -102,4 +108,6 @@ def sentences(measures: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _has_figures(measures: Mapping[str, Any], columns: Sequence[tuple[str, str, str]]) -> bool:
+    if columns is _FAMILIES["warnings"]:
+        return bool(measures.get("warned"))
     return any(measures[name] is not None for name, _, style in columns if style != "d")

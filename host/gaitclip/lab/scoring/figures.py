@@ -12,6 +12,8 @@ from gaitclip.lab.scoring.tally import GRID_HZ, Tally
 
 Measures = dict[str, float | None]
 
+WARNINGS = ("wrong_place", "gravity", "clipping", "reoriented", "gyro_offset", "stuck")
+
 _MIN_CELLS = 10 * GRID_HZ
 
 
@@ -66,6 +68,9 @@ def measures(tallies: Iterable[tuple[str, Tally]]) -> Measures:
         "fall_specificity": ratio("fall_free_clips_quiet", "fall_free_clips"),
         "activity_accuracy": ratio("activity_right_cells", "activity_cells"),
         **{f"{name}_recall": ratio(f"{name}_right_cells", f"{name}_cells") for name in ACTIVITIES},
+        "warned": int(counts["warned"]),
+        "warned_pct": ratio("warned", "recordings", 100),
+        **{f"warned_{cause}": int(counts[f"warned_{cause}"]) for cause in WARNINGS},
         "rotation_step_change_pct": ratio("rotation_steps", "unrotated_steps", 100),
         "rotation_distance_change_pct": ratio("rotation_m", "unrotated_m", 100),
     }

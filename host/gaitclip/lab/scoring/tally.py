@@ -56,7 +56,9 @@ def score(labels: Iterable[Label], events: Iterable[Event], cued: bool = False) 
     for event in sorted(events, key=lambda event: event["t_s"]):
         found[event["type"]].append(event)
     tally = Tally()
-    tally.add(recordings=1)
+    causes = {event["cause"] for event in found["quality"]}
+    causes |= {event["cause"] for event in found["gap"]} & {"stuck"}
+    tally.add(recordings=1, warned=bool(causes), **{f"warned_{cause}": 1 for cause in causes})
     _healthy(tally, truth, found, cued)
     for part in (_freezing, _contacts, _step_counts, _strides, _turns, _falls, _activity):
         part(tally, truth, found)

@@ -211,6 +211,20 @@ async def test_when_the_host_vanishes_the_files_are_usable_and_the_clip_stops(tr
     (entry,) = read_corpus(recorder.clips[0].take.path.parent)
     assert entry.load().duration_s > 3 and labels(entry, "fog")[0][1] > 2
     assert json.loads(entry.path.with_suffix(".recording.json").read_text())["beeps_s"]
+    assert board.parts.imu.running() == "gyro"
     await asyncio.sleep(17)
     assert not board.peek(STREAMING)
     recorder.clips[0].take.close()
+
+
+@in_trial
+async def test_a_resting_clips_gyro_is_recorded_and_a_lost_clip_ends_in_a_gap(trial):
+    recorder, board = await clinic(trial, standing(), seconds=6)
+    await trial.wait(lambda: board.parts.imu.running() == "accelerometer", every_s=1)
+    running = trial.start(recorder.run())
+    await trial.wait(lambda: recorder.time_s() > 3)
+    board.switch_off()
+    await running
+    (clip,) = recorder.clips
+    assert rows(clip).time_s[0] == 0 and 0.2 < rows(clip).gyro_x_dps[:100].std() < 0.4
+    assert clip.problem and [(gap.end_s, gap.text) for gap in clip.take.gaps] == [(6, "link_lost")]

@@ -2,6 +2,7 @@
 
 import asyncio
 import functools
+import json
 import os
 import re
 import signal
@@ -73,10 +74,9 @@ def test_the_manuals_visit_ends_in_a_tuned_clip(board, capsys):
     with Store("study") as store:
         threshold = store.assignments_of("P001")[0].settings["fog_threshold"]
         kept = [one.value for one in statements.stated(store, "P001", "accuracy").values()]
-    assert f'"fog_threshold": {threshold}' in next(
-        board.parts.flash.get(f"/data/{name}/settings.json").decode()
-        for name in board.parts.flash.fs.listdir("/data")
-    )
+    (folder,) = board.parts.flash.fs.listdir("/data")
+    installed = json.loads(board.parts.flash.get(f"/data/{folder}/settings.json"))
+    assert (installed["fog_threshold"], installed["fog_threshold_for"]) == (threshold, 2)
     accuracy = {(one["source"], one["threshold"]): one["figures"] for one in kept}
     assert accuracy["evaluate", 0.999]["balanced_accuracy"] < 0.6
     assert accuracy["tune", threshold]["balanced_accuracy"] > 0.8
