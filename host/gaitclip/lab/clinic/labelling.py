@@ -124,7 +124,7 @@ def place(
 
 
 def store(path: Path, recording: Recording, labelling: Labelling) -> Path | None:
-    """Replace the freezing labels of the recording at `path`. Return the old file's copy, if any."""
+    """Replace the freezing labels of the recording at `path`. Return the old file's copy."""
     target = labels_path(path)
     first_s = recording.source.first_time_s
     texts = [""] * len(recording.labels)
