@@ -116,7 +116,7 @@ def _merge_drop(study: Store, address: Address, operator: str) -> int:
             whose = printable(", ".join(home.participants) or home.kit)
             sent = " One sent back." if home.sent else ""
             parcels = counted(read.parcels, "new parcel")
-            print(f"{whose} ({address}/{home.folder}): {parcels}, {_counts(read.merged)}.{sent}")
+            print(f"{whose} ({home.folder}): {parcels}, {_counts(read.merged)}.{sent}")
         missing = [f"{name}: missing. The home is asked for it again" for name in home.missing]
         for lines in (read.faults, missing, read.remarks, read.merged.notes):
             for line in lines[:_MOST_LINES]:

@@ -26,7 +26,10 @@ from gaitclip.study.drop.route import (
 from gaitclip.study.drop.storage import Storage
 from gaitclip.study.merge import make_kit
 from gaitclip.study.store import Assignment, Store
+from gaitclip.study.store.assignments import KIT_MADE, json_object
 from gaitclip.study.store.database import FILE_NAME
+
+KIT_REMOVED = "kit_removed"
 
 
 class Kit(NamedTuple):
@@ -52,7 +55,7 @@ def build_kit(
     there = None if home_drop is None else parse(home_drop, elsewhere=True)
     if there and there.kind != FOLDER:
         there = _reached(study, there, folder, inherit=False)
-    with _removed_on_failure(folder):
+    with _removed_on_failure(study, folder, operator):
         owners = make_kit(study, participants, folder, operator)
         with Store(folder) as kit:
             ours, theirs = _routes(study, kit, here, there)
@@ -162,7 +165,7 @@ def _write_installer(folder: Path, drop_kind: str) -> None:
 
 
 @contextmanager
-def _removed_on_failure(folder: Path) -> Iterator[None]:
+def _removed_on_failure(study: Store, folder: Path, operator: str) -> Iterator[None]:
     _sweep(folder)
     absent = [path for path in (folder, *folder.parents) if not path.exists()]
     new = bool(absent) or (folder.is_dir() and not any(folder.iterdir()))
@@ -170,12 +173,25 @@ def _removed_on_failure(folder: Path) -> Iterator[None]:
         yield
     except BaseException:
         if new and folder.is_dir():
+            origin = None
+            with suppress(GaitclipError), Store(folder) as kit:
+                origin = kit.database.origin
             for path in folder.iterdir():
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
             for path in absent:
                 with suppress(OSError):
                     path.rmdir()
+            with suppress(GaitclipError):
+                _note_removed(study, origin, operator)
         raise
+
+
+def _note_removed(study: Store, origin: str | None, operator: str) -> None:
+    """Or an erasure would wait for ever to reach this kit."""
+    detail = {"kit": origin}
+    for owner in study.assignments() if origin else ():
+        if any(json_object(one["detail"]) == detail for one in study.trail(owner.id, KIT_MADE)):
+            study.audit(owner.id, KIT_REMOVED, detail, operator)
 
 
 def _sweep(folder: Path) -> None:

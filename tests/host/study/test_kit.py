@@ -34,13 +34,15 @@ def failing_sync(monkeypatch, error, after):
 @pytest.mark.parametrize("after", [0, 5, 12, 17])
 @pytest.mark.parametrize("error", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left")])
 def test_a_new_kit_that_fails_leaves_nothing(made, tmp_path, monkeypatch, error, after):
-    made.wear("P1")
+    clip = made.wear("P1")
     arguments = (made.store, ["P1"], tmp_path / "kits" / "one", "bench", str(tmp_path / "drop"))
     with monkeypatch.context() as patch, pytest.raises((KeyboardInterrupt, GaitclipError)) as end:
         failing_sync(patch, error, after)
         build_kit(*arguments)
     assert end.value is error or re.search(f"{tmp_path}/.*No space", str(end.value))
     assert not (tmp_path / "kits").exists() and homes(made.store) == []
+    actions = [entry["action"] for entry in made.store.trail(clip.id)]
+    assert actions.count("kit_made") == actions.count("kit_removed") == (after > 1)
     build_kit(*arguments)
     assert len(homes(made.store)) == len(list((tmp_path / "drop").iterdir())) == 1
 

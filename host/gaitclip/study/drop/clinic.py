@@ -1,13 +1,15 @@
 """The clinic's end of a drop: merge what the homes sent, and send each what it lacks."""
 
 import hashlib
+import os
+import posixpath
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from gaitclip.errors import GaitclipError
 from gaitclip.study import erasure
 from gaitclip.study.drop import packing, parcel
-from gaitclip.study.drop.address import Address
+from gaitclip.study.drop.address import FOLDER, Address
 from gaitclip.study.drop.progress import Progress
 from gaitclip.study.drop.route import (
     HOME_NAME,
@@ -52,6 +54,9 @@ def exchange(
     if study.is_kit:
         raise GaitclipError(f"{study.folder} is a kit. Name the main study with --study.")
     known = {route.name: route for route in routes(study)}
+    above, last = (os.path if address.kind == FOLDER else posixpath).split(address.path)
+    if last in known:
+        address = replace(address, path=above.rstrip("/"))  # One home's folder stands for its drop.
     with Storage(with_login(study, address)) as storage, alone(study):
         storage.require()
         names = set(storage.sizes()) | {
@@ -63,7 +68,8 @@ def exchange(
         ]
         if not any(found):
             raise GaitclipError(
-                f"{address} is neither a study folder nor a drop of this study's kits."
+                f"{address} is neither a study folder nor a drop of this study's kits. If the "
+                "study was restored from before their clips were flashed, merge the kits' folders."
             )
         for name, route in zip(sorted(names), found, strict=True):
             if route:
@@ -82,7 +88,7 @@ def with_login(study: Store, address: Address) -> Address:
 def _serve(study: Store, storage: Storage, route: Route, operator: str, collect: bool) -> Exchange:
     progress = packing.checked_progress(study, route.name)
     progress.kit = progress.kit or route.kit
-    result = Exchange(route.name)
+    result = Exchange(f"{storage.address}/{route.name}")
     if collect:
         unpacker = Unpacker(study, storage, route, progress, operator)
         result.unpacked = unpacker.result

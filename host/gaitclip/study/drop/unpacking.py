@@ -19,6 +19,7 @@ from gaitclip.text import printable
 
 # Each batch is one transaction and one audit entry for an assignment.
 _BATCH = 200
+_NO_KEY = "it has an assignment whose key is not here. If that lasts, merge the kit's folder"
 _REMARKS = {LATE: "late, and now taken", DOUBLED: "doubled; nothing in it is stored twice"}
 
 
@@ -97,7 +98,7 @@ class Unpacker:
             arrival = DOUBLED if progress.arrival(label) == DOUBLED else arrivals[name]
             progress.take(label, whole[name])
             if not whole[name]:
-                self._refused[name] = "part of it is for an assignment whose key is not here"
+                self._refused[name] = _NO_KEY
                 continue
             progress.seen.append(name)
             result.parcels += 1

@@ -15,13 +15,13 @@ def test_events_and_status_arrive_once_and_a_repeat_changes_nothing(home, made):
     assert homes(made.store)[0].delivered_ms is None
     with home.open() as kit:
         kit.note_sync(home.clip.id, {"boot": 1, "battery_percent": 41})
-        kit.count_refused(home.clip.id, 0)
     home.deliver(100)
     status, text = home.merge(home.drop)
     assert status == 0 and CODE in text and "100 new events" in text
     files = sorted(home.drop.rglob("*"))
     assert "0 new parcels" in home.merge()[1] and sorted(home.drop.rglob("*")) == files
-    assert "0 new events" in home.merge(home.folder)[1]
+    for source in (home.folder, next(home.drop.iterdir())):
+        assert "0 new events" in home.merge(source)[1]
     home.assert_all_arrived()
     with made.store.database.reading() as connection:
         assert contact(connection, home.clip.id).status["battery_percent"] == 41
