@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gaitclip.device.link.channel import Channel, DeviceRefused
+from gaitclip.device.link.channel import Channel, DeviceRefused, LinkLost
 from gaitclip.errors import GaitclipError
 from gaitfw.decoding import decode_events
 from gaitfw.link import stream, wire
@@ -61,6 +61,8 @@ class Stream:
                     "This clip's firmware is too old to record. Update it with `gaitclip flash`, "
                     "which keeps its events."
                 ) from error
+            if "MemoryError" in str(error):
+                raise LinkLost("The clip is short of memory.") from error
             if "stream has ended" not in str(error):
                 raise
             self._begin()

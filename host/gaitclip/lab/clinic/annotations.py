@@ -1,5 +1,6 @@
 """Reads what a rater marked in a video: an ELAN file, or events exported from BORIS."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -93,17 +94,17 @@ def _elan(path: Path) -> Annotations:
         raise GaitclipError(
             f"{path} cannot be read as an ELAN file ({error}). Open it in ELAN and save it again."
         ) from error
-    # A subdivision may have no times of its own. Those are NaN, and refused only if chosen.
     items = [
-        Annotation(
-            name,
-            (text or "").strip(),
-            *(float("nan" if ms is None else ms) / 1000 for ms in (start, end)),
-        )
+        Annotation(name, (text or "").strip(), _seconds(start), _seconds(end))
         for name, annotations in tiers.items()
         for start, end, text, *_ in annotations
     ]
     return Annotations(items, list(tiers))
+
+
+def _seconds(ms: int | None) -> float:
+    """A subdivision may have no times of its own. It is refused only if it is chosen."""
+    return math.nan if ms is None else ms / 1000
 
 
 def _chosen(path: Path, rows: list[Row], column: str, wanted: str | None) -> list[Row]:
@@ -149,7 +150,7 @@ def _boris(rows: list[Row]) -> Iterator[Annotation]:
 
 
 def _length_s(rows: list[Row]) -> float | None:
-    for row in rows[:1]:
+    for row in rows:
         for column in ("total length", "media duration"):
             try:
                 if length_s := row.number(column):

@@ -101,7 +101,8 @@ def card_rates(card: Path, model: bytes, candidates: Sequence[float]) -> DailyLi
         if not known:
             return None
         # Below the lowest threshold that was tried, anything may happen.
-        values = np.interp(candidates, *np.array(known).T, left=math.inf)
+        table = np.array(known)
+        values = np.interp(candidates, table[:, 0], table[:, 1], left=math.inf)
         return dict(zip(candidates, values.tolist(), strict=True))
 
     return DailyLife(rates("false_alarms_per_h"), rates("false_cues_per_h"))
