@@ -20,7 +20,7 @@ ANSWER_LAYOUT = "<I"  # the sample count now; then bytes of the stream
 ITEM_LAYOUT = "<BIH"  # kind, sample count, size of the body
 ABOUT_LAYOUT = "<Iff"  # boot number, g and degrees a second of one count
 
-ABOUT = 1
+ABOUT = 1  # its sample count is the start of one of the detectors' blocks
 SAMPLES = 2  # int16 rows of acceleration, then as many of rotation
 EVENT = 3
 BEEP = 4
@@ -59,10 +59,15 @@ class Stream:
         self._waiting = bytearray()
         self._offset = 0
         self._overflowed = self._stopped = False
-        self._answered = now = actions.now()
+        self._answered = actions.now()
+        # Only a detector's context knows where the blocks begin, so one is borrowed for a moment.
+        context = actions.add_detector(lambda context: context)
+        actions.remove_detector(context)
         imu = actions.hardware.imu
         self._add(
-            ABOUT, now, struct.pack(ABOUT_LAYOUT, actions.state["boot"], imu.acc_g, imu.gyro_dps)
+            ABOUT,
+            context.signals.end,
+            struct.pack(ABOUT_LAYOUT, actions.state["boot"], imu.acc_g, imu.gyro_dps),
         )
 
     def answer(self, offset: int, beeps: int, most: int) -> "bytes | bool":

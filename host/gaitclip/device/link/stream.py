@@ -38,12 +38,12 @@ class Stream:
 
     After each `fetch`, `now` is the device's sample count when it answered, `heard_s` the `clock`
     when that arrived, and `drained` says that nothing more was waiting. Raise `beeps` by one to
-    make the device beep.
+    make the device beep. `block_start` is a sample count at which the detectors began a block.
     """
 
     def __init__(self, clock: Callable[[], float]) -> None:
         self.boot: int | None = None
-        self.now = self.beeps = 0
+        self.now = self.beeps = self.block_start = 0
         self.heard_s = 0.0
         self.drained = False
         self._clock = clock
@@ -100,6 +100,7 @@ class Stream:
             body, self._pending = self._pending[_HEAD.size : end], self._pending[end:]
             if kind == stream.ABOUT:
                 self.boot, *scales = struct.unpack_from(stream.ABOUT_LAYOUT, body)
+                self.block_start = index
                 self._scales = np.repeat(scales, 3)
             if kind == stream.SAMPLES:
                 counts = np.hstack(list(np.frombuffer(body, "<i2").reshape(2, -1, 3)))

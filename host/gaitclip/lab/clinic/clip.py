@@ -15,7 +15,7 @@ from gaitclip.lab.clinic.links import Link
 from gaitclip.lab.clinic.take import Take
 from gaitclip.study.events import describe
 from gaitclip.study.store import Assignment
-from gaitfw import RATE_HZ
+from gaitfw import BLOCK, RATE_HZ
 from gaitfw.link import stream
 
 SLOW_LINK = "slow_link"
@@ -67,6 +67,11 @@ class Clip:
     def reached(self) -> int:
         """The samples since the start, when it last answered."""
         return self.stream.now + self._shift - self.origin
+
+    def next_block(self) -> int:
+        """The count at which the detectors begin their next block."""
+        count = math.ceil(self.clock.count_now(self._now_s()))
+        return count + (self.stream.block_start + self._shift - count) % BLOCK
 
     def position(self) -> float:
         """The samples since the start, at this moment."""

@@ -145,7 +145,9 @@ class Recorder:
             int(found[1]) for path in self._folder.iterdir() if (found := taken.match(path.name))
         ]
         placements = [clip.assignment.placement for clip in self.clips]
-        now_s = self._now_s()
+        # A replay then cuts the same blocks as the clip did, and so decides close cases as it did.
+        origin = self._lead.next_block()
+        wait = origin - self._lead.clock.count_now(now_s := self._now_s())
         for at, clip in enumerate(self.clips):
             place = placements[at] + (str(at + 1) if placements.count(placements[at]) > 1 else "")
             entry = {"dataset": self._folder.resolve().name, "person": person}
@@ -153,7 +155,7 @@ class Recorder:
             for name in ("height_cm", "sensor_height_cm"):
                 entry[name] = clip.assignment.settings.get(name) or ""
             path = self._folder / f"{stem}_{max(used, default=0) + 1:03}_{place}.csv"
-            clip.origin = round(clip.clock.count_now(now_s))
+            clip.origin = round(clip.clock.count_now(now_s) + wait)
             clip.take = Take(path, entry | self._columns)
         self._started = datetime.fromtimestamp(time.time(), UTC).isoformat(timespec="milliseconds")
 

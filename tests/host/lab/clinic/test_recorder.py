@@ -100,7 +100,7 @@ async def test_a_recording_is_whole_and_replays_to_what_the_clip_logged(trial, r
     middle = [at_s for at_s in logged if 3 < at_s < 12]
     assert len(middle) > 14
     assert [at_s for at_s in again if middle[0] - 0.2 < at_s < middle[-1] + 0.2] == approx(
-        middle, abs=0.04
+        middle, abs=0.011
     )
 
 
