@@ -1,6 +1,7 @@
 """Drains the IMU into the pipeline, and keeps the sample count true to the time that has passed."""
 
 from micropython import const
+from ulab import numpy as np
 
 from gaitfw import BLOCK, RATE_HZ, events
 from gaitfw.drivers.imu import FifoOverflow
@@ -21,6 +22,16 @@ _RATE_WINDOW_MS = const(600_000)
 _STALL_MS = const(650)
 # A rate further out than this is resampled. Smaller errors only go into the journal's anchors.
 _RETUNE_PPM = const(20_000)
+# What the FIFO must have room for beyond the wait.
+_WAKING_MS = const(55)
+_LINK_MS = const(280)
+# A gyro's first samples are wrong. It is switched early in a block, so that only that one lacks it.
+_SETTLING = const(10)
+_LATEST_SWITCH = const(40)
+_PERIOD_US = const(10_000)
+# With the gyro resting, a count this far out is brought back by repeating or skipping samples.
+_SLIP_US = const(200_000)
+_SLIP_ONE_IN = const(20)
 
 
 class Sampler:
@@ -28,6 +39,9 @@ class Sampler:
 
     Sample count `reached` is the one that was due at tick `drained`. `period_ppm` is how much
     longer than nominal a sample takes. `trouble` names the cause while samples are not flowing.
+
+    A sensor may change oscillator with its gyro. The rate is measured and corrected in the state
+    that gait is measured in; in the other, the count is only kept in step with the clock.
     """
 
     def __init__(self, imu: "Any", emit: "Callable[[tuple], None]") -> None:
@@ -45,20 +59,26 @@ class Sampler:
         self._emit = emit
         self._rate_factor = 1.0
         self._resampler: Any = None
-        self._mark: tuple | None = None
-        self._measured_ms = 0
+        self._steady: tuple | None = None
+        self._counted_at = self.drained
+        self._counted = self._timed = self._timed_ms = self._measured_ms = 0
+        self._behind_us = self._settled = 0
 
     def now(self) -> int:
         """The sample count at this moment, whether or not the sensor is running."""
         elapsed_ms = ticks_diff(ticks_ms(), self.drained)
         return self.reached + round(elapsed_ms * (RATE_HZ / 1000) / (1 + self.period_ppm / 1e6))
 
-    def wait_ms(self) -> int:
-        """Time until the next block is whole, or half of it if the FIFO could not hold that."""
+    def wait_ms(self, cautious: bool = True) -> int:
+        """Time until the next block is whole, or half of it if the FIFO could not hold that.
+
+        `cautious` leaves room in the FIFO for a link's work, which a device asleep has none of.
+        """
         if self.trouble:
             return _RETRY_MS - ticks_diff(ticks_ms(), self._tried)
-        wait = (BLOCK - self.blocks.fill + 1) * 1000 // RATE_HZ
-        if wait > self._imu.fifo_ms * 6 // 10:
+        # Two samples over, so that a slow sensor does not need a second wake-up.
+        wait = (BLOCK - self.blocks.fill + 2) * 1000 // RATE_HZ
+        if wait > self._imu.fifo_ms - (_LINK_MS if cautious else _WAKING_MS):
             wait //= 2
         return wait - ticks_diff(ticks_ms(), self._tried)
 
@@ -69,44 +89,33 @@ class Sampler:
             self.poll()
 
     def poll(self) -> None:
-        if self.trouble:
-            self._recover()
-            return
         imu = self._imu
         blocks = self.blocks
-        while True:
+        while not self.trouble:
             before = self._tried = ticks_ms()
             try:
                 samples = imu.read()
-                if not samples and self._wants_gyro() != imu.has_gyro:
-                    # Switching empties the FIFO, so it waits for a read that found it empty.
-                    imu.use_gyro(not imu.has_gyro)
-                    blocks.gyro_whole = False
-                    self._mark = None
-            except FifoOverflow:
-                self.interrupt("overflow")
-                break
-            except OSError:
-                self.interrupt("bus_error")
+            except (FifoOverflow, OSError) as error:
+                self._fail(error)
                 break
             if samples:
                 self.drained = before
                 if self._resampler:
                     samples = self._resampler.apply(*samples)
                 if samples:
-                    if self.tap:
-                        self.tap(self.reached, *samples)
-                    self.reached += len(samples[0])
-                    blocks.push(*samples)
-                if blocks.pipeline.stuck:
-                    # The pipeline logs the span that was stuck, and the restart is a gap after it.
-                    blocks.pipeline.stuck = False
-                    self.interrupt("stuck")
-                    break
+                    self._take(*samples)
             elif ticks_diff(before, self.drained) > _SILENT_MS:
                 self.interrupt("silent")
-                break
-            if not imu.more and self._wants_gyro() == imu.has_gyro:
+            if blocks.pipeline.stuck:
+                # The pipeline logs the span that was stuck, and the restart is a gap after it.
+                blocks.pipeline.stuck = False
+                self.interrupt("stuck")
+            if self.trouble or imu.more:
+                continue
+            wanted = bool(blocks.pipeline.wants_gyro or self.tap)
+            if wanted != imu.has_gyro and blocks.fill <= _LATEST_SWITCH:
+                self._switch_gyro(wanted)
+            if not (self.trouble or imu.more):
                 return
         self._recover()
 
@@ -120,28 +129,66 @@ class Sampler:
 
     def measure_rate(self, steady_ms: int) -> None:
         """Compare the sample count with `steady_ms`, a clock's reading at tick `drained`."""
-        index = self.reached
-        if self.trouble or not self._mark:
-            self._mark = None if self.trouble else (index, steady_ms)
+        last, self._steady = self._steady, (steady_ms, self.drained)
+        if self.trouble or not last:
             return
-        samples = index - self._mark[0]
-        elapsed_ms = steady_ms - self._mark[1]
-        if not samples or elapsed_ms < max(_FIRST_RATE_WINDOW_MS, self._measured_ms):
+        self._count_time(steady_ms - last[0] - ticks_diff(self.drained, last[1]))
+        elapsed_ms = self._timed_ms
+        if not self._timed or elapsed_ms < max(_FIRST_RATE_WINDOW_MS, self._measured_ms):
             return
         self._measured_ms = min(elapsed_ms, _RATE_WINDOW_MS)
-        self.period_ppm = elapsed_ms * RATE_HZ * 1000 // samples - 1_000_000
-        if elapsed_ms >= _RATE_WINDOW_MS:
-            self._mark = (index, steady_ms)
+        self.period_ppm = elapsed_ms * RATE_HZ * 1000 // self._timed - 1_000_000
         if abs(self.period_ppm) > _RETUNE_PPM:
             self._rate_factor = max(0.8, min(1.25, self._rate_factor / (1 + self.period_ppm / 1e6)))
-            self.period_ppm = self._measured_ms = 0
+            self.period_ppm = self._measured_ms = self._timed = self._timed_ms = 0
             self._tune()
+        elif elapsed_ms >= _RATE_WINDOW_MS:
+            self._timed = self._timed_ms = 0
 
-    def _wants_gyro(self) -> bool:
-        return bool(self.blocks.pipeline.wants_gyro or self.tap)
+    def _count_time(self, ticks_error_ms: int) -> None:
+        """Put the samples and the time since the last call down to the gyro's present state."""
+        samples = self.reached - self._counted
+        elapsed_ms = ticks_diff(self.drained, self._counted_at) + ticks_error_ms
+        self._counted, self._counted_at = self.reached, self.drained
+        if self._imu.has_gyro == self.blocks.pipeline.has_gyro:
+            self._timed += samples
+            self._timed_ms += elapsed_ms
+        elif not self.tap:
+            self._behind_us += 1000 * elapsed_ms - samples * (_PERIOD_US + self.period_ppm // 100)
+
+    def _take(self, acc: "Any", gyro: "Any") -> None:
+        if self.tap:
+            self.tap(self.reached, acc, gyro if self.reached >= self._settled else None)
+        elif gyro is None and abs(self._behind_us) > _SLIP_US:
+            size = len(acc)
+            slip = size // _SLIP_ONE_IN * (1 if self._behind_us > 0 else -1)
+            self._behind_us -= slip * _PERIOD_US
+            self._counted += slip
+            if slip > 0:
+                acc = np.concatenate((acc, acc[size - slip :, :]))
+            elif slip:
+                acc = acc[: size + slip, :]
+        self.reached += len(acc)
+        self.blocks.push(acc, gyro)
+
+    def _switch_gyro(self, on: bool) -> None:
+        self._count_time(0)
+        self._unsettle()
+        try:
+            self._imu.switch_gyro(on)
+        except (FifoOverflow, OSError) as error:
+            self._fail(error)
+
+    def _unsettle(self) -> None:
+        self.blocks.gyro_whole = False
+        self._settled = self.now() + _SETTLING
+
+    def _fail(self, error: Exception) -> None:
+        self.interrupt("overflow" if isinstance(error, FifoOverflow) else "bus_error")
 
     def _tune(self) -> None:
-        self._mark = self._resampler = None
+        self._counted, self._counted_at = self.reached, self.drained
+        self._resampler = None
         rate_hz = self._imu.rate_hz * self._rate_factor
         if rate_hz != RATE_HZ:
             from gaitfw.signal.resample import Resampler
@@ -153,6 +200,8 @@ class Sampler:
         if not self.paused:
             try:
                 if cause == "overflow":
+                    if not self._imu.has_gyro:
+                        self._unsettle()
                     self._imu.use_gyro(True)
                 else:
                     self._imu.start()
@@ -166,6 +215,10 @@ class Sampler:
         start = self.blocks.index
         self.reached = self.now()
         self.drained = self._tried
+        self._behind_us = 0
+        if cause == "settings":
+            # Gait may now be measured in the other state.
+            self._timed = self._timed_ms = self._measured_ms = 0
         self.blocks.restart(self.reached)
         self._tune()
         if cause != "start":

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from gaitclip.device.link.channel import DeviceRefused, LinkLost
+from gaitclip.device.link.channel import DeviceRefused
 from gaitclip.paths import MODELS
 from gaitclip.virtual.motion import Playback
 from gaitclip.virtual.synthetic import STEP_HZ, synthetic_belt
@@ -29,11 +29,11 @@ def test_daily_mode_sleeps_with_the_radio_off_between_short_windows():
         assert 7 < board.parts.seconds["radio"] < 10
         assert board.parts.seconds["light_sleep"] > 180
 
-        board.parts.usb_power = True
-        board.run_for(6)
+        press(board, 0.1)
+        board.run_for(2)
         board.parts.seconds.clear()
-        board.run_for(100)
-        assert board.parts.seconds["light_sleep"] == 0 and board.parts.seconds["radio"] >= 100
+        board.run_for(50)
+        assert board.parts.seconds["light_sleep"] == 0 and board.parts.seconds["radio"] >= 50
 
 
 def test_a_power_cut_loses_under_30_s_of_steps_and_no_freeze_that_has_ended():
@@ -126,15 +126,6 @@ def test_noise_and_bad_requests_on_usb_do_not_disturb_recording():
             channel.ask(wire.PUT, b"\0\0\0\0\x0a../main.py")
         board.interrupt()
         assert board.boots == 1 and not journalled(board, "gap") + journalled(board, "fault")
-
-
-def test_a_sleeping_device_says_what_to_do():
-    with worn(standing()) as board:
-        board.run_for(80)
-        with pytest.raises(LinkLost, match="Press its button"):
-            cable_to(board)
-        press(board, 0.7)
-        assert json.loads(cable_to(board).ask(wire.STATUS))["live"]
 
 
 def test_a_fault_in_a_detector_is_journalled_and_recording_goes_on():

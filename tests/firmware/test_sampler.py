@@ -27,7 +27,7 @@ def waves(times_s):
 def timing_errors_s(board):
     """For each block, how far its samples are from where its sample count puts them."""
     blocks = board.peek("seen")
-    shifts = np.arange(-0.3, 0.6, 0.001)
+    shifts = np.arange(0, 1.2, 0.001)
     errors = []
     for index, axes in blocks:
         times_s = (index + np.arange(64)) / 100

@@ -9,6 +9,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+_DISCONNECT = 2
 _WRITE = 3
 
 _handler: "Callable | None" = None
@@ -33,8 +34,8 @@ class BLE:
     def gatts_register_services(self, services: tuple) -> tuple:
         ((uuid, characteristics),) = services
         table = [(hexlify(key).decode(), flags) for key, flags in characteristics]
-        bus.call(b"services", data=json.dumps((hexlify(uuid).decode(), table)).encode())
-        return (tuple(range(len(table))),)
+        text = json.dumps((hexlify(uuid).decode(), table))
+        return (tuple(bus.ask(b"services", data=text.encode())),)
 
     def gatts_set_buffer(self, handle: int, size: int) -> None:
         bus.call(b"buffer", handle, size)
@@ -62,7 +63,9 @@ def deliver() -> None:
             _values[value] = packet[4:]
         try:
             if _handler:
-                _handler(event, (connection, value))
+                _handler(
+                    event, (connection, value) if event > _DISCONNECT else (connection, 1, packet)
+                )
         except Exception as error:  # noqa: BLE001
             print("Unhandled exception in IRQ callback handler:", repr(error))
             _handler = None

@@ -5,6 +5,10 @@ import bus
 
 class aes:
     def __init__(self, key: bytes, mode: int, iv: bytes = bytes(16)) -> None:
+        if len(key) not in (16, 32):
+            raise ValueError("key")
+        if len(iv) != 16:
+            raise ValueError("IV")
         if mode not in (1, 2):
             raise ValueError("mode")
         self._mode = mode

@@ -1,4 +1,4 @@
-"""The parts of the ESP32's `machine` module that the firmware uses."""
+"""The parts of the ESP32's `machine` module that the firmware uses. The host checks arguments."""
 
 import bus
 
@@ -6,8 +6,7 @@ PWRON_RESET = 1
 HARD_RESET = 2
 WDT_RESET = 3
 
-# The inputs whose level comes with every reply, in the order of their bits.
-_INPUTS = (0, 37)
+_UNCHANGED = 255
 
 
 class MainLoopReached(BaseException):
@@ -18,41 +17,70 @@ class Pin:
     IN = 1
     OUT = 3
     PULL_UP = 2
+    IRQ_FALLING = 2
 
-    def __init__(self, number: int, mode: int = 0, pull: int = 0, value: int | None = None) -> None:
+    # The pin that the last light sleep left to the RTC. It reads low until its mode is set again.
+    taken: int | None = None
+    waking: int | None = None
+
+    def __init__(self, number: int, mode: int | None = None, pull: int = -1, **more: int) -> None:
         self.number = number
-        if value is not None:
-            self.value(value)
+        self._button = bus.call(b"pin_find", number)
+        self.init(mode, pull, **more)
+
+    def init(
+        self,
+        mode: int | None = None,
+        pull: int = -1,
+        *,
+        value: int = _UNCHANGED,
+        hold: int = _UNCHANGED,
+    ) -> None:
+        if mode and Pin.taken == self.number:
+            Pin.taken = None
+        if mode == Pin.OUT or value != _UNCHANGED or hold != _UNCHANGED:
+            bus.call(b"pin_init", self.number, (mode or 0) << 16 | value << 8 | hold)
 
     def value(self, level: int | None = None) -> int | None:
-        if level is None:
-            return bus.levels >> _INPUTS.index(self.number) & 1
-        bus.call(b"pin", self.number, 1 if level else 0)
-        return None
+        if level is not None:
+            bus.call(b"pin", self.number, 1 if level else 0)
+            return None
+        if Pin.taken == self.number:
+            return 0
+        return bus.button & 1 if self._button else bus.call(b"pin_level", self.number)
 
     def off(self) -> None:
         self.value(0)
 
+    def irq(self, handler: object, trigger: int) -> None:
+        if self._button and trigger & Pin.IRQ_FALLING:
+            bus.on_falling_edge = lambda: handler(self)  # type: ignore[operator]
+
 
 class PWM:
-    def __init__(self, pin: Pin, freq: int, duty_u16: int) -> None:
-        self.duty_u16 = pin.value
-        pin.value(duty_u16)
+    def __init__(self, pin: Pin, *, freq: int, duty_u16: int) -> None:
+        self._number = pin.number
+        bus.call(b"pwm_open", pin.number, freq)
+        self.duty_u16(duty_u16)
+
+    def duty_u16(self, duty: int) -> None:
+        bus.call(b"pwm_duty", self._number, duty)
 
 
 class ADC:
     ATTN_11DB = 3
 
-    def __init__(self, pin: Pin, atten: int) -> None:
-        self._number = pin.number
+    def __init__(self, pin: Pin, *, atten: int) -> None:
+        self._number, self._atten = pin.number, atten
+        self.read_uv()
 
     def read_uv(self) -> int:
-        return bus.call(b"adc", self._number)
+        return bus.call(b"adc", self._number, self._atten)
 
 
 class I2C:
-    def __init__(self, unit: int, sda: Pin, scl: Pin, freq: int) -> None:
-        bus.call(b"i2c_open", sda.number, scl.number)
+    def __init__(self, unit: int, *, sda: Pin, scl: Pin, freq: int = 400_000) -> None:
+        bus.call(b"i2c_open", unit << 16 | sda.number << 8 | scl.number, freq)
 
     def scan(self) -> list[int]:
         return list(bus.ask(b"i2c_scan"))
@@ -68,6 +96,16 @@ class I2C:
         bus.call(b"i2c_write", address, register, data)
 
 
+class UART:
+    """Nothing is attached. Its buffers come out of the memory that the radio and the heap share."""
+
+    def __init__(self, unit: int, *, tx: int, rx: int, txbuf: int, rxbuf: int) -> None:
+        bus.call(b"uart_open", txbuf, rxbuf, bytes((unit, tx, rx)))
+
+    def deinit(self) -> None:
+        bus.call(b"uart_close")
+
+
 class WDT:
     in_main = False
 
@@ -80,8 +118,20 @@ class WDT:
         bus.fed = True
 
 
+class _Registers:
+    def __getitem__(self, address: int) -> int:
+        return bus.call(b"register", address)
+
+
+mem32 = _Registers()
+
+
 def lightsleep(ms: int) -> None:
     bus.call(b"sleep", ms, 1)
+    Pin.taken = Pin.waking
+    # Handing the pin to the RTC may look like a press to its interrupt.
+    if Pin.taken is not None and bus.on_falling_edge:
+        bus.on_falling_edge()
 
 
 def deepsleep(ms: int) -> None:
@@ -100,5 +150,6 @@ def unique_id() -> bytes:
     return bus.ask(b"unique_id")
 
 
-def freq() -> int:
-    return 160_000_000
+def freq(hz: int = 0) -> int | None:
+    now_hz = bus.call(b"freq", hz)
+    return None if hz else now_hz

@@ -5,6 +5,7 @@ import sys
 # A board has none of the frozen library modules, so they must not be found here either.
 sys.path.remove(".frozen")
 
+import gc
 import json
 import os
 import time
@@ -12,13 +13,17 @@ import time
 import bluetooth
 import bus
 import cryptolib  # noqa: F401
+import esp32  # noqa: F401
 import flash
+import heap
 import machine
+import starve  # noqa: F401
 import vfs
 
 import __main__
 
 _TICKS_MASK = (1 << 30) - 1
+_YEAR_2000_S = 946684800
 
 
 class Module:
@@ -55,11 +60,6 @@ class Serial:
         return ((self, 1),) if bus.serial_waiting else ()
 
 
-def _ticks_us() -> int:
-    # Interpreting takes no simulated time. Real time is added so that timing code sees some.
-    return (bus.ticks * 1000 + time.ticks_us()) & _TICKS_MASK  # type: ignore[attr-defined]
-
-
 def _run(name: str) -> None:
     try:
         with open(name) as file:
@@ -72,13 +72,19 @@ def _run(name: str) -> None:
 def start() -> None:
     serial = Serial()
     modules: dict = sys.modules
-    modules["sys"] = Module(sys, stdin=serial, stdout=serial)
+    build = Module(sys.implementation, _machine=bus.ask(b"machine").decode())
+    modules["sys"] = Module(sys, stdin=serial, stdout=serial, implementation=build)
+    modules["gc"] = Module(
+        gc, collect=lambda: heap.collect(), mem_free=heap.mem_free, mem_alloc=gc.mem_alloc
+    )
     modules["select"] = Module(None, poll=lambda: serial, POLLIN=1)
     modules["os"] = Module(os, urandom=lambda size: bus.ask(b"random", size))
     modules["time"] = Module(
         time,
         ticks_ms=lambda: bus.ticks,
-        ticks_us=_ticks_us,
+        ticks_us=lambda: bus.ticks * 1000 & _TICKS_MASK,
+        gmtime=lambda seconds: time.gmtime(seconds + _YEAR_2000_S),
+        mktime=lambda moment: time.mktime(moment) - _YEAR_2000_S,
         sleep_ms=lambda ms: bus.call(b"sleep", ms),
         sleep=lambda seconds: bus.call(b"sleep", int(1000 * seconds)),
     )
@@ -88,6 +94,7 @@ def start() -> None:
 
 
 def boot() -> None:
+    heap.measure()
     _run("/boot.py")
 
 
@@ -115,4 +122,11 @@ def sync() -> None:
 def step() -> None:
     if bus.radio_waiting:
         bluetooth.deliver()
+    heap.mark = None
     __main__.app.step()
+
+
+def measured_step() -> None:
+    before = gc.mem_alloc()
+    step()
+    heap.report_turn(gc.mem_alloc() - before)

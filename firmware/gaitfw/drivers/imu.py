@@ -31,6 +31,10 @@ class Imu:
         self._bus = bus
         self._address = address
 
+    def switch_gyro(self, on: bool) -> None:
+        """Switch the gyro between two reads. A driver that can keeps what the FIFO holds."""
+        self.use_gyro(on)  # type: ignore[attr-defined]
+
     def _get(self, register: int) -> int:
         return self._bus.readfrom_mem(self._address, register, 1)[0]
 

@@ -19,6 +19,7 @@ _FIFO_DATA_OUT = const(0x78)
 _OVERRUN = const(0x48)
 _GYRO = const(1)
 _ACC = const(2)
+_SLOT = const(0x06)
 _WORD = const(7)
 _BURST_WORDS = const(140)
 _BURST_SAMPLES = const(70)
@@ -32,8 +33,7 @@ class Lsm6dsox(Imu):
     def __init__(self, bus: I2C, address: int = 0x6A) -> None:
         super().__init__(bus, address)
         self._status = bytearray(2)
-        self._raw = memoryview(bytearray(_WORD * (_BURST_WORDS + 1)))
-        self._held = 0
+        self._held = b""
 
     def start(self) -> None:
         self._identify(_WHO_AM_I, 0x6C)
@@ -50,11 +50,15 @@ class Lsm6dsox(Imu):
 
     def use_gyro(self, on: bool) -> None:
         """Switch the gyro, and empty the FIFO."""
+        self._held = b""
+        self._set(_FIFO_CTRL4, 0)
+        self.switch_gyro(on)
+        self._set(_FIFO_CTRL4, 6)
+
+    def switch_gyro(self, on: bool) -> None:
         self.has_gyro = on
         self.fifo_ms = 2400 if on else 4900
-        self._held = 0
-        self._set(_FIFO_CTRL4, 0, _CTRL2_G, 0x4C if on else 0, _FIFO_CTRL3, 0x44 if on else 0x04)
-        self._set(_FIFO_CTRL4, 6)
+        self._set(_CTRL2_G, 0x4C if on else 0, _FIFO_CTRL3, 0x44 if on else 0x04)
 
     def stop(self) -> None:
         self._set(_CTRL1_XL, 0, _CTRL2_G, 0)
@@ -69,40 +73,32 @@ class Lsm6dsox(Imu):
         self.more = waiting > words
         if not words:
             return None
-        raw = self._raw
-        held, self._held = self._held, 0
-        size = _WORD * (held + words)
-        self._bus.readfrom_mem_into(self._address, _FIFO_DATA_OUT, raw[_WORD * held : size])
-        table = np.frombuffer(raw[:size], dtype=np.uint8).reshape((held + words, _WORD))
-        if not self.has_gyro:
-            rows = [row for row in range(words) if raw[_WORD * row] >> 3 == _ACC]
-            return (_samples(table, rows), None) if rows else None
-
-        # Two words in a row with the same slot counter are a pair, in either order. A word without
-        # its partner is dropped, unless it is the last: that partner comes with the next burst.
-        acc_rows, gyro_rows = [], []
-        waiting_row = -1
-        for row in range(held + words):
-            tag = raw[_WORD * row]
-            if not _GYRO <= tag >> 3 <= _ACC:
-                continue
-            if waiting_row >= 0 and (tag ^ raw[_WORD * waiting_row]) >> 1 == (_GYRO ^ _ACC) << 2:
-                acc_rows.append(row if tag >> 3 == _ACC else waiting_row)
-                gyro_rows.append(waiting_row if tag >> 3 == _ACC else row)
-                waiting_row = -1
-            else:
-                waiting_row = row
-        result = (_samples(table, acc_rows), _samples(table, gyro_rows)) if acc_rows else None
-        if waiting_row >= 0:
-            raw[:_WORD] = bytes(raw[_WORD * waiting_row : _WORD * (waiting_row + 1)])
-            self._held = 1
-        return result
+        raw = self._held + self._bus.readfrom_mem(self._address, _FIFO_DATA_OUT, _WORD * words)
+        words = len(raw) // _WORD
+        table = np.frombuffer(raw, dtype=np.uint8).reshape((words, _WORD))
+        self._held = b""
+        # The two words of a slot come in either order. If the last is alone in its slot, it waits
+        # for its partner in the next burst.
+        if self.has_gyro and (words == 1 or (raw[-_WORD] ^ raw[-2 * _WORD]) & _SLOT):
+            self._held = raw[-_WORD:]
+            words -= 1
+            if not words:
+                return None
+        tags = table[:words, 0]
+        acc = _samples(table, tags, _ACC)
+        if acc is None:
+            return None
+        # Around a switch, only some of the slots have the gyro's word.
+        gyro = _samples(table, tags, _GYRO) if 2 * len(acc) <= words else None
+        return acc, gyro if gyro is not None and len(gyro) == len(acc) else None
 
 
-def _samples(table: np.ndarray, rows: list[int]) -> np.ndarray:
-    chosen = np.zeros(len(table), dtype=np.bool)
-    for row in rows:
-        chosen[row] = True
-    packed = np.compress(chosen, table, axis=0)[:, 1:].copy()
+def _samples(table: np.ndarray, tags: np.ndarray, source: int) -> np.ndarray | None:
+    # The top five bits of a tag are its source. Those below `source` wrap round.
+    chosen = np.array(tags - (source << 3), dtype=np.uint8) < 8
+    count = np.sum(chosen)
+    if not count:
+        return None
+    packed = np.compress(chosen, table[: len(tags), 1:], axis=0)
     # Copied again, since an array made by frombuffer does not keep its memory alive.
-    return np.frombuffer(packed.tobytes(), dtype=np.int16).copy().reshape((len(rows), 3))
+    return np.frombuffer(packed.tobytes(), dtype=np.int16).copy().reshape((count, 3))

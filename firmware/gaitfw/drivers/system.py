@@ -23,8 +23,9 @@ class Hardware:
 
     imu: has `start`, `read`, `use_gyro` and `stop` like drivers.mpu6886. rtc: like drivers.pcf8563.
     pressed(), battery_mv(): inputs. led(on), buzzer(on), motor(on): outputs.
+    sleep(ms): a light sleep that the button ends. usb_host(): whether a computer is on the cable.
     usb_mv: a battery reading above this means USB power. usb_window: bytes the serial port takes
-    at once without loss.
+    at once without loss. reserve: a drivers.memory.Reserve. heap_stubs: set by drivers.heap.
     """
 
     name: str
@@ -35,6 +36,10 @@ class Hardware:
     motor: "Callable[[bool], object]"
     rtc: "Any" = None
     battery_mv: "Callable[[], int] | None" = None
+    sleep: "Callable[[int], None] | None" = None
+    usb_host: "Callable[[], bool] | None" = None
+    reserve: "Any" = None
+    heap_stubs: list
     usb_mv = 9999
     usb_window = 256
     release_power: "Callable[[], None] | None" = None
@@ -67,6 +72,7 @@ def safe_mode_wanted(hardware: Hardware) -> bool:
     """
     hardware.led(True)
     sleep_ms(1000)
-    wanted = hardware.pressed()
+    # The first call may only be telling of a tap.
+    wanted = hardware.pressed() and hardware.pressed()
     hardware.led(wanted)
     return wanted

@@ -53,20 +53,24 @@ class Journal:
         return newest
 
     def add(self, event: tuple) -> None:
+        """A MemoryError leaves the journal without the event, and otherwise whole."""
         code = event[0]
         lane = events.lane_of(code)
         batch = self._batches[lane]
+        if batch and len(batch[3]) >= _BATCH_BYTES:
+            self._seal(lane)
+            batch = None
+        now = ticks_ms()
         if not batch:
-            self._due_at = now = ticks_ms()
+            self._due_at = now
             batch = [ticks_add(now, _BATCH_MS[lane]), self.anchor(), 0, bytearray()]
         encoded = bytearray()
         events.encode(encoded, event, batch[1][1])
         batch[3].extend(encoded)
         batch[2] += 1
         self._batches[lane] = batch
-        urgent = code >= events.FOG and code not in (events.GAP, events.QUALITY)
-        if urgent or len(batch[3]) >= _BATCH_BYTES:
-            self._seal(lane)
+        if code >= events.FOG and code != events.GAP and code != events.QUALITY:
+            self._due_at = batch[0] = now
 
     def seal(self) -> None:
         """End every batch, so that the next writes put all events so far on flash."""
@@ -76,12 +80,13 @@ class Journal:
     def due(self) -> bool:
         """Whether `write` has work."""
         if self._due_at is not None and ticks_diff(ticks_ms(), self._due_at) >= 0:
-            self._due_at = None
+            due_at = None
             for lane, batch in enumerate(self._batches):
                 if batch and ticks_diff(ticks_ms(), batch[0]) >= 0:
                     self._seal(lane)
-                elif batch and (self._due_at is None or ticks_diff(batch[0], self._due_at) < 0):
-                    self._due_at = batch[0]
+                elif batch and (due_at is None or ticks_diff(batch[0], due_at) < 0):
+                    due_at = batch[0]
+            self._due_at = due_at
         if self.failing and ticks_diff(ticks_ms(), self._failed_at) < _RETRY_MS:
             return False
         return bool(self._queue) or self._check_space

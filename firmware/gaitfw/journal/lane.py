@@ -35,11 +35,13 @@ class Lane:
         """Write the next record. Return whether that began a new file."""
         _, first_seq, count = record.check(raw)
         began = self._size + len(raw) > _FILE_BYTES
-        start = first_seq if began else self.starts[-1]
-        files.write(self._path(start), raw, "ab")
+        # Nothing is allocated after the write, so that a MemoryError cannot make it happen twice.
+        starts = (
+            self.starts + [first_seq] if began and first_seq not in self.starts else self.starts
+        )
+        files.write(self._path(starts[-1]), raw, "ab")
+        self.starts = starts
         if began:
-            if start not in self.starts:
-                self.starts.append(start)
             self._size = 0
         self._size += len(raw)
         self.written = first_seq + count
@@ -74,8 +76,8 @@ class Lane:
         self.acked = max(self.acked, min(upto, self.written))
         while len(self.starts) > 1 and self.starts[1] <= self.acked:
             files.remove(self._path(self.starts[0]))
-            self.starts.pop(0)
             self._offset = 0
+            self.starts.pop(0)
 
     def unix_s(self, position: int) -> int | None:
         """When the file at `position` in `starts` was begun."""

@@ -7,6 +7,8 @@ from binascii import a2b_base64, b2a_base64, crc32
 REQUEST_MARK = b"~"
 ANSWER_MARK = b"^"
 LINE_HEAD = 6
+# Sent for longer than a sleep lasts, a run of these reaches a device in the moment that it wakes.
+KNOCK = b"\x16"
 
 
 def encode_line(mark: bytes, message: bytes) -> bytes:

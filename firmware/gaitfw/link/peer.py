@@ -39,6 +39,10 @@ class Peer:
             return
         if frame[0] == wire.HELLO and len(frame) == 2 + wire.NONCE_SIZE and not self.trusted:
             nonce = os.urandom(wire.NONCE_SIZE)
+            if frame[2:] == self._service.signer.digest(b"erase")[: wire.NONCE_SIZE]:
+                # A host that has destroyed the key orders erasure so, and gets a receipt.
+                answer = self._service.answer(bytes((wire.ERASE, 0)) + frame[2:], 0, False)
+                nonce = answer[2:] if answer else nonce
             requests, answers = session_keys(self._service.key, frame[2:], nonce)
             self._session = Session(Ccm(answers), Ccm(requests))
             self._queue(struct.pack("<BBH", wire.CHALLENGE, wire.PROTOCOL, self._size()) + nonce)

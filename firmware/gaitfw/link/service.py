@@ -3,7 +3,7 @@
 import struct
 from binascii import unhexlify
 
-from gaitfw import events
+from gaitfw import events, files
 from gaitfw.drivers.system import ticks_diff, ticks_ms
 from gaitfw.link import wire
 from gaitfw.link.keys import Hmac, record_tag
@@ -55,7 +55,10 @@ class Service:
         """Return the answer to a request made at tick `asked`, or None to be asked again later."""
         try:
             payload = self._dispatch(request[0], request[2:], asked, usb)
-        # Whatever went wrong is the host's to report; the wearer's recording goes on.
+        except MemoryError:
+            # It may have come from the detectors, by way of a drain. The host asks again.
+            raise
+        # Whatever else went wrong is the host's to report; the wearer's recording goes on.
         except Exception as error:  # noqa: BLE001
             return bytes((wire.ERROR, request[1])) + repr(error)[:200].encode()
         return None if payload is None else request[:2] + payload
@@ -67,6 +70,15 @@ class Service:
         if journal and actions.state["acked"] != [lane.acked for lane in journal.lanes]:
             actions.save_state()
         self.release()
+
+    def before_radio(self) -> None:
+        """Starting the radio stalls the processor, and can crash it. A host wants all on flash."""
+        if self._actions.journal:
+            self._actions.journal.flush()
+        files.before_stall()
+
+    def radio_failed(self, error: OSError) -> None:
+        self._actions.log(events.FAULT, "radio did not start: %r" % error)
 
     def release(self) -> None:
         """Let go of the code that was loaded for a host, unless a guest is running."""

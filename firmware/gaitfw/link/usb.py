@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 _SILENCE_MS = const(10_000)
 _NOISE_A_STEP = const(256)
+# More than noise on an idle line would make.
+_KNOCKS = const(8)
 
 
 class Usb:
@@ -32,6 +34,7 @@ class Usb:
         self._input = sys.stdin.buffer
         self._poller = poller
         self._heard: int | None = None
+        self._knocks = 0
         self._request = self._line = b""
 
     def poll(self) -> bool:
@@ -46,7 +49,9 @@ class Usb:
                 elif self._line:
                     sys.stdout.buffer.write(self._line)
         if self._heard is None:
-            return False
+            knocked = self._knocks >= _KNOCKS
+            self._knocks = 0
+            return knocked
         if not self._line:
             answer = self._service.answer(self._request, self._heard, True)
             if answer:
@@ -55,6 +60,7 @@ class Usb:
                 self.busy = True
         if ticks_diff(ticks_ms(), self._heard) > _SILENCE_MS:
             self._heard = None
+            self._knocks = 0
             self._request = self._line = b""
             self._service.end_replay()
             self._service.parted()
@@ -62,7 +68,9 @@ class Usb:
 
     def _read(self) -> bytes | None:
         for _ in range(_NOISE_A_STEP):
-            if self._input.read(1) == lines.REQUEST_MARK:
+            byte = self._input.read(1)
+            self._knocks += byte == lines.KNOCK
+            if byte == lines.REQUEST_MARK:
                 head = b""
                 while len(head) < lines.LINE_HEAD and self._poller.poll(5):
                     head += self._input.read(1)

@@ -1,6 +1,7 @@
 """The real boards, as their folders in boards/ describe them."""
 
 import tomllib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +18,11 @@ class Board:
     chip: str
     image_offset: int
     usb_ids: list[str]
+    # That of `usb_ids` which is the ROM loader's, on a board with native USB.
+    loader_usb_id: str | None = None
+    # Where its sensor is: SDA, SCL, and the addresses that it may have.
+    i2c_pins: Sequence[int] = ()
+    sensor_addresses: Sequence[int] = ()
 
     @property
     def definition(self) -> Path:

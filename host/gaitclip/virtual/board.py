@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 from typing import Any, Self
 
 from gaitclip.device.boards import DEFAULT_BOARD
@@ -9,28 +10,39 @@ from gaitclip.paths import BOARDS
 from gaitclip.virtual.cpu import Cpu, FirmwareError
 from gaitclip.virtual.flash import Flash, PowerCut
 from gaitclip.virtual.peripherals import POWER_ON, WIRING, Peripherals, Reset
+from gaitclip.virtual.wiring import PREBUILT, Image
 
 _RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
 _RAW_PASTE_PROBE = b"\x05A\x01"
 _IDLE_S = 0.01
+# The heap is measured this often, with the garbage of the next few turns of the loop.
+_MEASURE_S = 30
+_MEASURED_TURNS = 3
 
 
 class VirtualBoard:
     """Runs whatever is on `flash`, wired as the board `name`. It starts switched off.
 
     `parts` holds the peripherals, to watch or to disturb. `seed` makes its randomness repeatable.
+    `image` is the MicroPython build whose ways it has.
     """
 
     def __init__(
-        self, name: str = DEFAULT_BOARD, flash: Flash | None = None, seed: int | None = None
+        self,
+        name: str = DEFAULT_BOARD,
+        flash: Flash | None = None,
+        seed: int | None = None,
+        image: Image = PREBUILT,
     ) -> None:
         self.name = name
-        self.parts = Peripherals(WIRING[name], flash or Flash(), seed)
+        self.parts = Peripherals(WIRING[name], flash or Flash(), seed, image)
         self.cpu: Cpu | None = None
         self.boots = 0
         self._spent_s = 0.0
         self._raw_repl = self._typed = False
         self._seen: tuple = ()
+        self._measured_s = 0.0
+        self._turns_to_measure = 0
 
     @property
     def busy_s(self) -> float:
@@ -40,7 +52,10 @@ class VirtualBoard:
     def switch_on(self, cause: int = POWER_ON) -> None:
         """Power on or reset, and run boot.py and main.py."""
         try:
+            on_battery = "hold" in self.parts.outputs and not self.parts.usb_power
             self._halt(cause == POWER_ON)
+            if on_battery and cause != POWER_ON and "hold" not in self.parts.outputs:
+                raise Reset(None)
             self.parts.reset_cause = cause
             self.parts.ticks_s = self.parts.first_tick_s
             self._start(run_main=True)
@@ -93,7 +108,11 @@ class VirtualBoard:
         """Evaluate `expression` on the board between steps, for tests and benchmarks."""
         assert self.cpu
         before = len(self.parts.serial_out)
-        self.cpu.run(f"__import__('port').show({expression})")
+        usb_dead, self.parts.usb_dead = self.parts.usb_dead, False
+        try:
+            self.cpu.run(f"__import__('port').show({expression})")
+        finally:
+            self.parts.usb_dead = usb_dead
         printed = self.parts.serial_out[before:]
         del self.parts.serial_out[before:]
         return json.loads(printed.splitlines()[-1])
@@ -117,12 +136,7 @@ class VirtualBoard:
 
     def _halt(self, power_lost: bool) -> None:
         self._stop_interpreter()
-        parts = self.parts
-        parts.watchdog_s = None
-        parts.outputs.clear()
-        parts.serial_in.clear()
-        if power_lost:
-            parts.imu.power_on()
+        self.parts.restart(power_lost)
 
     def _stop_interpreter(self) -> None:
         if self.cpu:
@@ -131,7 +145,8 @@ class VirtualBoard:
         self.cpu = None
         parts = self.parts
         parts.looping = parts.asleep = parts.interrupted = False
-        parts.radio.op_radio(0, 0, b"")
+        parts.op_radio(0, 0, b"")
+        parts.pool.soft_reset()
         parts.flash.mount()
 
     def _start(self, run_main: bool) -> None:
@@ -140,6 +155,8 @@ class VirtualBoard:
         for path in (BOARDS / "virtual" / "port").glob("*.py"):
             cpu.write_file(f"/sim/{path.name}", path.read_bytes())
         cpu.run("import sys\nsys.path.append('/sim')\n__import__('port').start()\ndel sys")
+        cpu.call("heap:collect")
+        self._measured_s = -math.inf
         if self._attempt(cpu, "port:boot") and run_main:
             self._attempt(cpu, "port:main")
         if not self.parts.looping:
@@ -156,13 +173,33 @@ class VirtualBoard:
     def _step_application(self, cpu: Cpu) -> None:
         parts = self.parts
         # The interpreter's view of its inputs is as old as its last call; refresh it if need be.
-        if parts.serial_in or parts.radio.events or self._seen != (parts.pressed, parts.ticks_s):
+        if parts.serial_in or parts.radio.events or self._seen != (parts.edges, parts.ticks_s):
             cpu.call("port:sync")
         parts.asleep = False
-        if not self._attempt(cpu, "port:step"):
+        if not self._attempt(cpu, self._next_turn(cpu)):
             parts.looping = False
             self._open_repl(cpu)
-        self._seen = (parts.pressed, parts.ticks_s)
+        self._seen = (parts.edges, parts.ticks_s)
+
+    def _next_turn(self, cpu: Cpu) -> str:
+        parts = self.parts
+        if parts.starve_in:
+            cpu.run(f"__import__('starve').arm({parts.starve_in})")
+            parts.starve_in = 0
+            return "starve:step"
+        if parts.now_s - self._measured_s > _MEASURE_S:
+            self._measure(cpu)
+            self._measured_s, self._turns_to_measure = parts.now_s, _MEASURED_TURNS
+        if self._turns_to_measure:
+            self._turns_to_measure -= 1
+            return "port:measured_step"
+        return "port:step"
+
+    def _measure(self, cpu: Cpu) -> None:
+        busy_s = cpu.busy_s
+        cpu.call("heap:collect")
+        cpu.call("heap:measure")
+        cpu.busy_s = busy_s
 
     def _open_repl(self, cpu: Cpu) -> None:
         self._raw_repl = self._typed = False
@@ -190,6 +227,9 @@ class VirtualBoard:
             self._raw_repl = piece[0] == 1
         self.cpu.call("port:sync")
         self.cpu.type_in_repl(piece)
+        if piece[0] == 4:
+            self._measure(self.cpu)
+            self.cpu.call("heap:report_turn")
 
     def _soft_reset(self) -> None:
         raw = self._raw_repl
@@ -201,4 +241,5 @@ class VirtualBoard:
 
     def _print(self, text: bytes) -> None:
         # The chip's port ends lines with CR LF, which mpremote expects.
-        self.parts.serial_out += text.replace(b"\r\n", b"\n").replace(b"\n", b"\r\n")
+        if not self.parts.usb_dead:
+            self.parts.serial_out += text.replace(b"\r\n", b"\n").replace(b"\n", b"\r\n")

@@ -11,17 +11,24 @@ from gaitclip.virtual.motion import Motion, lying_still
 
 # More samples than any FIFO holds.
 _MOST_SAMPLES = 600
+_UNSETTLED_DPS = 900
 
 
 class Imu:
     """Samples `motion`, whose time zero is the first sample that reaches the FIFO after `wear`.
 
-    `rate_error` is how much faster than nominal its oscillator runs.
+    `rate_error` is how much faster than nominal its oscillator runs. `offsets` are added to the six
+    axes, in g and degrees a second. While `stuck` it repeats one sample, until it is reset.
     """
+
+    # Until then after being switched on, the gyro gives nonsense.
+    gyro_start_s = 0.0
 
     def __init__(self) -> None:
         self.rate_error = 0.0
+        self.offsets = np.zeros(6)
         self.origin_s: float | None = None
+        self._last = np.zeros(6)
         self._motion: Motion = lying_still
         self._next_s = 0.0
         self.power_on()
@@ -33,10 +40,20 @@ class Imu:
     def power_on(self) -> None:
         self.registers = bytearray(128)
         self.fifo = bytearray()
+        self.stuck = False
+        self._gyro_on_s = 0.0
 
     def running(self) -> str:
         """Which sensors draw current: "gyro" for both, "accelerometer" or "off"."""
         raise NotImplementedError
+
+    def _error(self) -> float:
+        return self.rate_error
+
+    def _store(self, now_s: float, register: int, data: bytes) -> None:
+        if self.running() != "gyro":
+            self._gyro_on_s = now_s
+        self.registers[register : register + len(data)] = data
 
     def _sample(
         self, now_s: float, rate_hz: float, acc_g: float, gyro_dps: float
@@ -44,11 +61,17 @@ class Imu:
         """Counts for the samples taken since the last call. A gap in the motion fails the bus."""
         if self.origin_s is None:
             self.origin_s = self._next_s
-        period_s = 1 / (rate_hz * (1 + self.rate_error))
+        period_s = 1 / (rate_hz * (1 + self._error()))
         count = max(0, math.floor((now_s - self._next_s) / period_s) + 1)
         times_s = self._next_s - self.origin_s + period_s * np.arange(min(count, _MOST_SAMPLES))
         self._next_s += count * period_s
-        counts = self._motion(times_s) / np.repeat((acc_g, gyro_dps), 3)
+        values = self._motion(times_s) + self.offsets
+        values[times_s + self.origin_s < self._gyro_on_s + self.gyro_start_s, 3:] += _UNSETTLED_DPS
+        if self.stuck:
+            values[:] = self._last
+        elif len(values):
+            self._last = values[-1]
+        counts = values / np.repeat((acc_g, gyro_dps), 3)
         if np.isnan(counts).any():
             raise OSError(errno.ETIMEDOUT, "the recording has a gap here")
         return np.rint(counts).clip(-32768, 32767).astype(np.int16)
@@ -60,10 +83,15 @@ class Imu:
 
 
 class Mpu6886(Imu):
+    """With the gyro off it changes oscillator: `resting_rate_error` then holds, if it is set."""
+
     address = 0x68
+    gyro_start_s = 0.05
+    resting_rate_error: float | None = None
 
     def power_on(self) -> None:
         super().power_on()
+        self._ready_s = 0.0
         self.registers[0x6B] = 0x41
         self.registers[0x75] = 0x19
 
@@ -81,12 +109,19 @@ class Mpu6886(Imu):
 
     def write(self, now_s: float, register: int, data: bytes) -> None:
         self._fill(now_s)
-        self.registers[register : register + len(data)] = data
+        if now_s < self._ready_s:
+            return
+        self._store(now_s, register, data)
         if self.registers[0x6B] & 0x80:
             self.power_on()
+            self._ready_s = now_s + 0.1
         if self.registers[0x6A] & 0x04:
             self.registers[0x6A] ^= 0x04
             self.fifo.clear()
+
+    def _error(self) -> float:
+        resting = self.running() == "accelerometer" and self.resting_rate_error is not None
+        return (self.resting_rate_error or 0.0) if resting else self.rate_error
 
     def _fill(self, now_s: float) -> None:
         registers = self.registers
@@ -116,6 +151,7 @@ class Lsm6dsox(Imu):
     """`trim` is its INTERNAL_FREQ_FINE. The order of the two words changes from slot to slot."""
 
     address = 0x6A
+    gyro_start_s = 0.07
     trim = -4
 
     def power_on(self) -> None:
@@ -140,11 +176,13 @@ class Lsm6dsox(Imu):
             words -= 1
         self.registers[0x3A:0x3C] = (words | self._overrun * 0x4800).to_bytes(2, "little")
         self.registers[0x63] = self.trim & 0xFF
+        if not self.registers[0x12] & 0x04:
+            return bytes((self.registers[register],)) * size
         return bytes(self.registers[register : register + size])
 
     def write(self, now_s: float, register: int, data: bytes) -> None:
         self._fill(now_s)
-        self.registers[register : register + len(data)] = data
+        self._store(now_s, register, data)
         if self.registers[0x12] & 0x01:
             self.power_on()
         if not self.registers[0x0A] & 7:
@@ -193,8 +231,7 @@ class Rtc:
         self._set_to_s = datetime(2000, 1, 1, tzinfo=UTC).timestamp()
 
     def read(self, now_s: float, register: int, size: int) -> bytes:
-        unix_s = self._set_to_s + (now_s - self._set_at_s) * (1 + self.drift)
-        text = datetime.fromtimestamp(int(unix_s), UTC).strftime("0000%S%M%H%d0%w%m%y")
+        text = datetime.fromtimestamp(int(self._unix_s(now_s)), UTC).strftime("0000%S%M%H%d0%w%m%y")
         registers = bytearray.fromhex(text)
         registers[2] |= self._supply_dropped << 7
         return bytes(registers[register : register + size])
@@ -203,5 +240,9 @@ class Rtc:
         if register == 2:
             moment = datetime.strptime(data.hex(), "%S%M%H%d0%w%m%y").replace(tzinfo=UTC)
             self._supply_dropped = False
+            # Writing the time does not restart the divider, so the second keeps its phase.
+            self._set_to_s = moment.timestamp() + self._unix_s(now_s) % 1
             self._set_at_s = now_s
-            self._set_to_s = moment.timestamp()
+
+    def _unix_s(self, now_s: float) -> float:
+        return self._set_to_s + (now_s - self._set_at_s) * (1 + self.drift)

@@ -7,6 +7,7 @@ from gaitclip.device.boards import DEFAULT_BOARD, find_board
 from gaitclip.device.flashing import bundle
 from gaitclip.virtual.board import VirtualBoard
 from gaitclip.virtual.flash import Flash
+from gaitclip.virtual.wiring import PREBUILT, Image
 
 
 def flashed_board(
@@ -14,6 +15,7 @@ def flashed_board(
     assignment: tuple[str, bytes, Mapping[str, Any]] | None = None,
     seed: int | None = None,
     flash_bytes: int = 2 << 20,
+    image: Image = PREBUILT,
 ) -> VirtualBoard:
     """Write the files that `gaitclip flash` would. `assignment` is (id, key, settings)."""
     slot = bundle.SLOTS[0]
@@ -25,4 +27,4 @@ def flashed_board(
     for path, data in content.items():
         flash.put(path, data)
     flash.blocks.busy_s = 0.0
-    return VirtualBoard(name, flash, seed)
+    return VirtualBoard(name, flash, seed, image)

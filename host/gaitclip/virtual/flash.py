@@ -12,6 +12,8 @@ BLOCK_BYTES = 4096
 ERASE_S = 0.07
 WORST_ERASE_S = 0.5
 _PROGRAM_S_PER_BYTE = 0.0007 / 256
+# An estimate for a call of esp_partition_read, and then for each byte.
+_READ_S, _READ_S_PER_BYTE = 20e-6, 1e-7
 _FOLDER, _FILE = 0x4000, 0x8000
 _Flag: Any = lfs.LFSFileFlag
 _MODES = {
@@ -32,11 +34,12 @@ class Blocks(UserContext):
     def __init__(self, image: bytearray) -> None:
         super().__init__(buffer=image)
         self.writes = self.erases = self.stalls = 0
-        self.busy_s = 0.0
+        self.busy_s = self.reading_s = 0.0
         self.cut_after: int | None = None
         self.after_cut: bytearray | None = None
 
     def read(self, cfg: Any, block: int, off: int, size: int) -> bytearray:
+        self.reading_s += _READ_S + size * _READ_S_PER_BYTE
         start = block * BLOCK_BYTES + off
         return self.buffer[start : start + size]
 
@@ -102,6 +105,8 @@ class Flash:
             return file.read()
 
     def serve(self, name: str, a: int, b: int, data: bytes) -> int | bytes:
+        # What tests read from outside takes none of the board's time.
+        self.blocks.reading_s = 0.0
         try:
             return getattr(self, f"op_{name}")(a, b, data) or 0
         except LittleFSError as error:
@@ -138,7 +143,9 @@ class Flash:
             file, written = self._files.pop(handle)
             lfs.file_close(self.fs.fs, file)
             if written and self.on_commit and not self.blocks.after_cut:
+                reading_s = self.blocks.reading_s
                 self.on_commit(written)
+                self.blocks.reading_s = reading_s
 
     def op_stat(self, a: int, b: int, path: bytes) -> bytes:
         found = self.fs.stat(path.decode() or "/")

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 _CONNECT, _DISCONNECT, _WRITE, _MTU = 1, 2, 3, 21
 _PACKET_S = 0.004
-_MOST_CONNECTIONS = 3
+_MOST_CONNECTIONS = 4
+# The stack's own services come first, and a characteristic takes two handles or more.
+_FIRST_HANDLE, _HANDLES_EACH = 16, 2
 
 
 class Radio:
@@ -43,6 +45,7 @@ class Radio:
         self._characteristics: list[Any] = []
         self._table: Any = None
         self._mtu = 23
+        self._interval_ms = 100.0
 
     async def run(self, air: Air) -> None:
         """Be on the air until cancelled, doing the stack's work in the order it was asked for."""
@@ -60,38 +63,48 @@ class Radio:
             self.op_disconnect(number, 0, b"")
 
     def op_radio(self, on: int, b: int, data: bytes) -> None:
-        self.active = bool(on)
-        if not on:
+        if self.active and not on:
             self.cut_links()
             self.connections.clear()
             self.events.clear()
             self.op_advertise(0, 0, b"")
+        self.active = bool(on)
 
     def op_radio_mtu(self, mtu: int, b: int, data: bytes) -> None:
+        self._check_active()
         self._mtu = mtu
 
     def op_radio_event(self, a: int, b: int, data: bytes) -> bytes:
         return self.events.popleft()
 
-    def op_services(self, a: int, b: int, table: bytes) -> None:
+    def op_services(self, a: int, b: int, table: bytes) -> bytes:
+        self._check_active()
+        if self.advert or self.connections:
+            raise OSError(errno.EBUSY, "services cannot change now")
         self._sizes.clear()
         self._table = json.loads(table)
         if self._device and not self._characteristics:
             self._build_services()
+        return bytes(self._handles())
 
     def op_buffer(self, handle: int, size: int, data: bytes) -> None:
+        self._check_active()
         self._sizes[handle] = size
 
     def op_advertise(self, interval_us: int, b: int, data: bytes) -> None:
-        if len(data) > 31:
-            raise OSError(errno.EINVAL, "advert is too long")
+        if interval_us:
+            self._check_active()
+        if len(data) > 31 or 0 < interval_us < 20_000:
+            raise OSError(errno.EINVAL, "advert is too long or too frequent")
+        if interval_us and len(self.connections) >= _MOST_CONNECTIONS:
+            raise OSError(errno.ENOMEM, "no connection is left")
         self.advert = data if interval_us else b""
+        self._interval_ms = interval_us / 1000
         self._later(self._apply_advert)
 
     def op_notify(self, number: int, handle: int, data: bytes) -> None:
-        connection = self.connections.get(number)
-        if not connection:
-            raise OSError(errno.ENOTCONN, "not connected")
+        connection = self._connection(number)
+        characteristic = self._characteristics[self._handles().index(handle)]
         if self._waiting >= self.buffers:
             self.refusals += 1
             raise OSError(errno.ENOMEM, "buffers are full")
@@ -103,14 +116,27 @@ class Radio:
             if self._device and self.connections.get(number) is connection:
                 for packet in self.tamper(data[: connection.att_mtu - 3]):
                     await self._device.gatt_server.notify_subscriber(
-                        connection, self._characteristics[handle], packet, force=True
+                        connection, characteristic, packet, force=True
                     )
 
         self._later(send)
 
     def op_disconnect(self, number: int, b: int, data: bytes) -> None:
-        if connection := self.connections.get(number):
-            self._later(lambda: _disconnect(connection))
+        connection = self._connection(number)
+        self._later(lambda: _disconnect(connection))
+
+    def _check_active(self) -> None:
+        if not self.active:
+            raise OSError(errno.ENODEV, "the stack is not running")
+
+    def _connection(self, number: int) -> Connection:
+        self._check_active()
+        if number not in self.connections:
+            raise OSError(errno.ENOTCONN, "not connected")
+        return self.connections[number]
+
+    def _handles(self) -> list[int]:
+        return [_FIRST_HANDLE + _HANDLES_EACH * at for at in range(len(self._table[1]))]
 
     def _later(self, job: Callable[[], Awaitable[Any]]) -> None:
         if self._device:
@@ -122,8 +148,8 @@ class Radio:
         if self.advert and len(self.connections) < _MOST_CONNECTIONS:
             await self._device.start_advertising(
                 advertising_data=self.advert,
-                advertising_interval_min=100,
-                advertising_interval_max=100,
+                advertising_interval_min=self._interval_ms,
+                advertising_interval_max=self._interval_ms,
             )
 
     def _build_services(self) -> None:
@@ -132,7 +158,7 @@ class Radio:
 
         assert self._device
         service_uuid, table = self._table
-        for handle, (uuid, flags) in enumerate(table):
+        for handle, (uuid, flags) in zip(self._handles(), table, strict=True):
 
             def written(connection: Any, value: bytes, handle: int = handle) -> None:
                 self._report(_WRITE, connection, handle, value[: self._sizes.get(handle, 20)])
@@ -155,7 +181,7 @@ class Radio:
             self._later(lambda: _disconnect(connection))
             return
         self._device.gatt_server.max_mtu = self._mtu
-        number = min(set(range(1, 256)) - self.connections.keys())
+        number = min(set(range(256)) - self.connections.keys())
         self.connections[number] = connection
         self._report(_CONNECT, connection)
 

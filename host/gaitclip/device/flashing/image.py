@@ -18,6 +18,13 @@ _FILESYSTEM = 0x200000
 _LARGEST = 16 << 20
 
 
+def chip_of(image: bytes) -> str | None:
+    """The chip that an image's header names."""
+    chips = {getattr(rom, "IMAGE_CHIP_ID", None): name for name, rom in CHIP_DEFS.items()}
+    is_image = len(image) >= 24 and image[0] == _IMAGE_MAGIC
+    return chips.get(int.from_bytes(image[12:14], "little")) if is_image else None
+
+
 def read_image(path: Path, board: Board) -> bytes:
     """Return the image if it is a whole one for this board's chip, with ulab in it."""
     if path.stat().st_size > _LARGEST:
@@ -25,11 +32,9 @@ def read_image(path: Path, board: Board) -> bytes:
     image = path.read_bytes()
     if len(image) < 24 or image[0] != _IMAGE_MAGIC:
         raise GaitclipError(f"{path} is not an ESP32 image. Use the .bin file, not .uf2 or .elf.")
-    chip_id = int.from_bytes(image[12:14], "little")
-    chips = {getattr(rom, "IMAGE_CHIP_ID", None): name for name, rom in CHIP_DEFS.items()}
-    if chips.get(chip_id) != board.chip:
+    if chip_of(image) != board.chip:
         raise GaitclipError(
-            f"{path} is an image for {chips.get(chip_id, 'an unknown chip')}, but the "
+            f"{path} is an image for {chip_of(image) or 'an unknown chip'}, but the "
             f"{board.title} has an {board.chip}."
         )
     if not image[_PARTITION_TABLE - board.image_offset :].startswith(_PARTITION_MAGIC):
@@ -64,7 +69,11 @@ def write_image(
                 bytes(loader.read_mac("BASE_MAC")).hex(), files.INSTALLATION[1:].encode() in root
             )
             cmds.write_flash(loader, [(board.image_offset, image)], erase_all=True)
-            cmds.reset_chip(loader)
+            # The usual reset goes by way of RTS, which cannot end a loader entered by hand.
+            if board.loader_usb_id:
+                cmds.reset_chip(loader, "watchdog-reset")
+            else:
+                cmds.reset_chip(loader)
     except (esptool.FatalError, OSError) as error:
         raise GaitclipError(
             f"esptool could not write the image: {error}\nA board with native USB must be in its "

@@ -9,10 +9,13 @@ from gaitclip.errors import GaitclipError
 def attached() -> dict[str, Board]:
     """The serial ports whose USB ids are those of a known board."""
     boards = {key: board for board in map(find_board, board_names()) for key in board.usb_ids}
-    ids = {
+    return {device: boards[key] for device, key in usb_ids().items() if key in boards}
+
+
+def usb_ids() -> dict[str, str]:
+    return {
         port.device: f"{port.vid or 0:04x}:{port.pid or 0:04x}" for port in list_ports.comports()
     }
-    return {device: boards[key] for device, key in ids.items() if key in boards}
 
 
 def find_port(board_name: str | None = None) -> str:

@@ -13,6 +13,7 @@ from typing import Any, Self
 from mpremote.transport import TransportError, TransportExecError
 from mpremote.transport_serial import SerialTransport
 
+from gaitclip.device.link.usb import HOW_TO_WAKE, KNOCKING
 from gaitclip.errors import GaitclipError
 
 _CHUNK = 2048
@@ -59,6 +60,7 @@ class Repl:
 
     def __init__(self, port: str, patience_s: float) -> None:
         self._folders: set[PurePosixPath] = set()
+        self._last_words = "machine.reset()"
         try:
             self._transport = SerialTransport(port, timeout=10)
         except (TransportError, ValueError) as error:
@@ -66,6 +68,8 @@ class Repl:
                 f"Cannot open {port}. Check the cable, and that no other program has it open."
             ) from error
         try:
+            # A native USB port that has stopped would hold a write for ever.
+            self._transport.serial.write_timeout = 10
             self._knock(port, patience_s)
         except BaseException:
             self._close()
@@ -125,6 +129,10 @@ class Repl:
                 " os.rmdir(_p[:-1]) if _p[-1] == '/' else os.remove(_p)"
             )
 
+    def leave_for_loader(self) -> None:
+        """In place of the reset, go to the ROM loader if the image can, and record nothing more."""
+        self._last_words = "machine.bootloader()"
+
     def __enter__(self) -> Self:
         return self
 
@@ -132,7 +140,7 @@ class Repl:
         # The device may be gone already, and then its watchdog does this.
         with contextlib.suppress(TransportError, OSError):
             self._transport.exec_raw_no_follow(
-                "import time, machine\ntime.sleep_ms(100)\nmachine.reset()"
+                f"import time, machine\ntime.sleep_ms(100)\n{self._last_words}"
             )
         self._close()
 
@@ -157,9 +165,11 @@ class Repl:
             except (TransportError, OSError) as error:
                 if time.monotonic() > deadline:
                     raise NoRepl(
-                        f"MicroPython does not answer on {port}. If this is a gaitclip device, "
-                        "press its button to wake it and try again. A new board needs --image."
+                        f"MicroPython does not answer on {port}. A new board needs --image. If "
+                        f"this is a gaitclip device: {HOW_TO_WAKE}"
                     ) from error
+                with contextlib.suppress(OSError):
+                    self._transport.serial.write(KNOCKING)
         self.run(_HELPERS)
 
     def _verify(self, path: str, content: bytes, first: str = "") -> None:

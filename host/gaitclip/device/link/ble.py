@@ -105,14 +105,18 @@ class BleChannel:
         except _LINK_ERRORS as error:
             raise LinkLost(f"Could not connect: {str(error) or 'no answer'}") from error
         nonce = secrets.token_bytes(wire.NONCE_SIZE)
+        requests, answers = keys.session_keys(self._key, nonce, await self.hello(nonce))
+        self._session = Session(_Cipher(requests), _Cipher(answers))
+
+    async def hello(self, nonce: bytes) -> bytes:
+        """Return the device's nonce."""
         hello = bytes((wire.HELLO, wire.PROTOCOL)) + nonce
         challenge = await self._exchange(lambda: hello, self._challenge, _ANSWER_S)
         protocol, packet_size = struct.unpack_from("<BH", challenge, 1)
         if protocol > wire.PROTOCOL:
             raise GaitclipError(f"The device speaks protocol {protocol}: update gaitclip.")
         self._packet_size = max(20, min(packet_size, 244))
-        requests, answers = keys.session_keys(self._key, nonce, challenge[4:])
-        self._session = Session(_Cipher(requests), _Cipher(answers))
+        return challenge[4:]
 
     async def close(self) -> None:
         with contextlib.suppress(*_LINK_ERRORS):

@@ -18,6 +18,15 @@ _ANSWER_S = 3.0
 _ATTEMPTS = 4
 _GREETING_S = 0.5
 _LONGEST_LINE = 1 << 13
+_READ_S = 0.02
+_WRITE_S = 5.0
+_KNOCK_S = 0.8
+# At 115200 baud this outlasts the longest sleep.
+KNOCKING = lines.KNOCK * int(11_520 * _KNOCK_S)
+HOW_TO_WAKE = (
+    "Press its button to wake it. On a XIAO, whose USB stops once it has slept, tap B, wait two "
+    "seconds, and then R."
+)
 
 
 class Port(Protocol):
@@ -35,7 +44,9 @@ class SerialPort:
 
     def __init__(self, name: str) -> None:
         try:
-            self._serial = serial.serial_for_url(name, baudrate=115200, exclusive=True, timeout=0)
+            self._serial = serial.serial_for_url(
+                name, baudrate=115200, exclusive=True, timeout=_READ_S, write_timeout=_WRITE_S
+            )
         except (serial.SerialException, ValueError) as error:
             raise GaitclipError(
                 f"Cannot open {name}: {error}. Check the cable, that no other program has the "
@@ -49,11 +60,15 @@ class SerialPort:
             raise LinkLost(f"The serial port failed: {error}") from error
 
     def read_some(self, timeout_s: float) -> bytes:
+        # Setting the timeout would configure the whole port again, so it stays short instead.
+        deadline_s = time.monotonic() + timeout_s
         try:
-            self._serial.timeout = timeout_s
             data = self._serial.read(1)
-            self._serial.timeout = 0
-            return data + self._serial.read(_LONGEST_LINE)
+            while not data and time.monotonic() < deadline_s:
+                data = self._serial.read(1)
+            while len(data) < _LONGEST_LINE and (waiting := self._serial.in_waiting):
+                data += self._serial.read(waiting)
+            return data
         except OSError as error:
             raise LinkLost(f"The serial port failed: {error}") from error
 
@@ -80,8 +95,15 @@ class UsbChannel:
 
     def greet(self, patience_s: float) -> dict[str, Any]:
         """Return the device's status. It may be starting up, or asleep for a while."""
-        attempts = max(1, round(patience_s / _GREETING_S))
-        status = json.loads(self.ask(wire.STATUS, b"", _GREETING_S, attempts))
+        deadline_s = self._port.now_s() + patience_s
+        while True:
+            try:
+                status = json.loads(self.ask(wire.STATUS, b"", _GREETING_S, 2))
+                break
+            except LinkLost:
+                if self._port.now_s() >= deadline_s:
+                    raise
+            self._knock()
         self.capacity = lines.line_capacity(status["window"]) - 2
         return status
 
@@ -108,9 +130,17 @@ class UsbChannel:
                     if found is not None:
                         return found
         raise LinkLost(
-            "The device does not answer over USB. Press its button to wake it. If it is in safe "
+            f"The device does not answer over USB. {HOW_TO_WAKE} If it is in safe "
             "mode, switch it off and on; if it has no gaitclip firmware, run `gaitclip flash`."
         )
+
+    def _knock(self) -> None:
+        deadline_s = self._port.now_s() + _KNOCK_S + _GREETING_S
+        # A port that takes nothing is reported by the next request.
+        with contextlib.suppress(LinkLost):
+            self._port.write(KNOCKING)
+        while (left_s := deadline_s - self._port.now_s()) > 0:
+            self._messages(self._port.read_some(left_s))
 
     def _messages(self, data: bytes) -> list[bytes]:
         *whole, rest = (self._pending + data).split(b"\n")

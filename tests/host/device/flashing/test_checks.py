@@ -52,7 +52,7 @@ def loader(monkeypatch):
         attach_flash=lambda _: None,
         read_flash=lambda *_, **__: chip.root,
         write_flash=lambda _, parts, erase_all: chip.written.extend(parts),
-        reset_chip=lambda _: None,
+        reset_chip=lambda _, how="hard-reset": setattr(chip, "reset", how),
     )
     monkeypatch.setattr(image, "cmds", stand_in)
     return chip
@@ -67,6 +67,7 @@ def test_an_image_goes_to_its_chips_offset(tmp_path, loader, board, name, chip_i
     loader.CHIP_NAME, loader.root, asked = name, b"littlefs..boot.json", []
     image.write_image("port", board, content, lambda *facts: asked.append(facts))
     assert loader.written == [(offset, content)] and asked == [("010203", True)]
+    assert loader.reset == ("watchdog-reset" if board is XIAO else "hard-reset")
 
 
 def test_nothing_is_written_to_the_wrong_chip(loader):
