@@ -1,6 +1,5 @@
 """Finds out which board is on a port. It never guesses: another board's pins could do harm."""
 
-import contextlib
 from collections.abc import Callable
 from pathlib import Path
 
@@ -18,7 +17,7 @@ def identify_board(
     port: str,
     named: str | None = None,
     image: Path | None = None,
-    ask: Callable[[str], str] = input,
+    ask: Callable[[str], str] | None = None,
 ) -> Board:
     """`named` is what the user or the running firmware says. Failing that, it goes by the USB id,
     then by the chip and the sensor that answer, then by the image's chip, and then asks."""
@@ -48,12 +47,11 @@ def _answers_as(repl: Repl, board: Board) -> bool:
     return bool(set(repl.value(_SCAN.format(*board.i2c_pins))) & set(board.sensor_addresses))
 
 
-def _chosen(port: str, boards: list[Board], ask: Callable[[str], str]) -> Board:
+def _chosen(port: str, boards: list[Board], ask: Callable[[str], str] | None) -> Board:
     choices = {str(number): board for number, board in enumerate(boards, 1)}
     menu = "".join(f"  {number}  {board.title}\n" for number, board in choices.items())
     choices |= {board.name: board for board in boards}
-    # With nobody to answer, reading fails in one of these ways.
-    with contextlib.suppress(EOFError, OSError):
+    if ask:
         answer = ask(f"No known sensor answers on {port}. Which board is it?\n{menu}Number: ")
         if answer.strip() in choices:
             return choices[answer.strip()]
