@@ -2,7 +2,7 @@
 
 from micropython import const
 
-from gaitfw import BLOCK, activity, falls, freezing
+from gaitfw import BLOCK, activity, events, falls, freezing
 from gaitfw.detector import Context
 from gaitfw.gait import bouts, festination, turns
 from gaitfw.health import place
@@ -20,18 +20,19 @@ if TYPE_CHECKING:
 
 # Still blocks before the detectors idle: 5 s.
 _IDLE_BLOCKS = const(8)
-# The gyro runs from a block that moves as much as a shuffle does, until so many have not: 6 s,
-# or 30 s on a foot, whose first stride has no length without it.
+# The gyro runs from a block that moves as much as a shuffle does, until so many have not: 6 s.
+# It takes a block to start, which would cost a turn its beginning and a stride its length, so it
+# waits 30 s after a step, and on a foot.
 _WAKE_G = 0.045
-_GYRO_BLOCKS = const(10)
-_FOOT_GYRO_BLOCKS = const(47)
+_FIDGET_BLOCKS = const(10)
+_WALK_BLOCKS = const(47)
 
 
 class Pipeline:
     """Runs the detectors that `settings` asks for, and passes their events to `sink`.
 
     `models` is the folder of models installed for this wearer, if any. A block may lack its gyro
-    even if `has_gyro`: the first one after a rest does. Detectors are handed `context`;
+    even if `has_gyro`: the first two after a rest do. Detectors are handed `context`;
     programs written for 0.1.0 hand them the pipeline, so it has a context's attributes too.
 
     `calibration` is the fields of the last CALIBRATION event. `stuck` is set when the sensor
@@ -39,7 +40,8 @@ class Pipeline:
     """
 
     on_turn = None
-    _open = True
+    _open = _gyro_ready = True
+    _gyro_left = _WALK_BLOCKS
     unavailable = Context.unavailable
 
     def __init__(
@@ -60,9 +62,7 @@ class Pipeline:
         self._sink = sink
         self.detectors: list[Detector] = []
         self._sensor = Sensor(context, calibration)
-        self._gyro_left = self._gyro_blocks = (
-            _FOOT_GYRO_BLOCKS if on_foot(settings) else _GYRO_BLOCKS
-        )
+        self._gyro_blocks = _WALK_BLOCKS if on_foot(settings) else _FIDGET_BLOCKS
         if on_foot(settings):
             from gaitfw.gait.shoe import build as build_steps
         else:
@@ -95,6 +95,8 @@ class Pipeline:
 
     def emit(self, event: tuple) -> None:
         self._sink(event)
+        if event[0] == events.STEP:
+            self._gyro_left = _WALK_BLOCKS
         for detector in self.detectors:
             detector.on_event(event)
 
@@ -104,7 +106,10 @@ class Pipeline:
         sensor = self._sensor
         acc = stacked(acc)
         sensor.correct(acc)
-        signals.update(acc, gyro if self.wants_gyro else None, count, self.resting)
+        signals.update(
+            acc, gyro if self.wants_gyro and self._gyro_ready else None, count, self.resting
+        )
+        self._gyro_ready = self.wants_gyro
         stuck = sensor.stuck(signals)
         if sensor.restart:
             self.stuck, sensor.restart = True, False
@@ -128,10 +133,8 @@ class Pipeline:
         for detector in self.detectors:
             if detector.wakeful or not resting:
                 detector.process(signals)
-        if busy or signals.motion_g > _WAKE_G:
-            self._gyro_left = self._gyro_blocks
-        elif self._gyro_left:
-            self._gyro_left -= 1
+        least = self._gyro_blocks if busy or signals.motion_g > _WAKE_G else 0
+        self._gyro_left = max(least, self._gyro_left - 1)
         self.wants_gyro = self.has_gyro and self._gyro_left > 0
         signals.release()
 
@@ -145,7 +148,8 @@ class Pipeline:
         self.signals = self.context.signals = Signals(start, False)
         self.resting = False
         self.wants_gyro = self.has_gyro
-        self._gyro_left = self._gyro_blocks
+        self._gyro_left = _WALK_BLOCKS
+        self._gyro_ready = True
 
     def _close_detectors(self) -> None:
         if self._open:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # The log odds of a fall: an intercept, and a weight for each of `features`. They are what
 # `python -m gaitclip.lab.training.falls` prints for the public staged falls.
-WEIGHTS = (-9.3, 7.04, 2.26, 0.89)
+WEIGHTS = (-9.1, 6.96, 2.22, 0.82)
 # More than these makes a fall no likelier: g, radians, metres a second.
 _CAPS = (5, 1.5, 1.2)
 # A body never falls freely for 0.22 s. A clip does, from a height of 25 cm.

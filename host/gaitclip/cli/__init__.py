@@ -39,6 +39,7 @@ COMMANDS = {
     "evaluate": "score the firmware on a folder of labelled recordings",
     "train": "rebuild the models from a corpus",
     "tune": "fit one participant's freezing threshold from labelled recordings",
+    "checkup": "check a real board step by step, and write a file for a bug report",
     "virtual": "run a virtual board with a serial port, to practise on",
 }
 
