@@ -75,7 +75,9 @@ class Recorder:
             self.frozen_since_s = self.time_s()
         self._saved_s = -math.inf
 
-    def add_note(self, at_s: float, text: str) -> None:
+    def note(self, at_s: float, text: str) -> None:
+        """Add a note, or reword the one at `at_s`."""
+        self.marks = [mark for mark in self.marks if mark[:2] != ("note", at_s)]
         self.marks.append(Mark("note", at_s, at_s, None, text))
         self._saved_s = -math.inf
 

@@ -93,14 +93,10 @@ class Terminal:
         return text
 
     def _type(self, at_s: float, text: str, key: str) -> None:
-        if key in "\r\n":
-            self._recorder.add_note(at_s, text)
-        if key in "\r\n\x1b":
-            self._note = None
-        elif key in "\x7f\b":
-            self._note = (at_s, text[:-1])
-        elif key.isprintable():
-            self._note = (at_s, text + key)
+        """Each key reaches the recorder, so that a note that the end cuts short is kept."""
+        text = text[:-1] if key in "\x7f\b" else text + key * key.isprintable()
+        self._recorder.note(at_s, text)
+        self._note = None if key in "\r\n\x1b" else (at_s, text)
 
     def _log(self) -> None:
         for clip in self._recorder.clips:
