@@ -77,7 +77,7 @@ class Length:
 
     def measure(self, steps: "Steps", time: int, interval: int) -> tuple:
         terms = self._terms
-        duration = max(20, min(interval or steps.period, steps.period * 5 // 4, 120))
+        duration = max(20, min(interval or steps.period, steps.period * 5 // 4, 180))
         count = (duration + 2) // 4
         first = max(0, min(64 - count, 64 + (time + 7 - steps.end - duration // 2) // 4))
         height = _integral(_integral(steps.bounce.values[first : first + count]))
