@@ -2,6 +2,8 @@
 
 from math import sqrt
 
+from micropython import const
+
 from gaitfw import RATE_HZ, events
 from gaitfw.detector import Detector
 
@@ -10,13 +12,16 @@ if TYPE_CHECKING:
     from gaitfw.detector import Context
     from gaitfw.signal.front_end import Signals
 
-_BREAK = 3 * RATE_HZ
+# In samples.
+_BREAK = const(300)
 # Step detectors report this late at most, so only then is a break certain.
-_REPORT_DELAY = 5 * RATE_HZ
+_REPORT_DELAY = const(500)
 # Strides of the two feet overlap, so two of each span five steps.
-_FEWEST_STEPS = 5
-# A longer step is a hesitation: it stays in the bout but is no part of its rhythm.
-_LONGEST_STEP = 150
+_FEWEST_STEPS = const(5)
+# A longer step is a hesitation: it stays in the bout but is no part of its rhythm. In a walk
+# of 40 steps a minute none is over the second, which holds after a step nearly as slow.
+_LONGEST_STEP = const(150)
+_LONGEST_SLOW_STEP = const(180)
 
 
 class Bouts(Detector):
@@ -30,7 +35,7 @@ class Bouts(Detector):
 
     def __init__(self, context: "Context") -> None:
         super().__init__(context)
-        self._start = self._last = self._per_event = 0
+        self._start = self._last = self._per_event = self._interval = 0
         self._clear()
 
     def _clear(self) -> None:
@@ -43,16 +48,18 @@ class Bouts(Detector):
         steps = event[0]
         if steps > events.STRIDE:
             return
-        time = event[1]
+        _, time, length_mm, reason = (event + (None, None))[:4]
         if self._steps and time - self._last > _BREAK:
             self.close(time)
         self._per_event = steps
         interval = time - self._last
         self._last = time
+        slow = 2 * interval < 3 * self._interval < 4 * interval
+        self._interval = interval
         self._steps += steps
         if self._steps == steps:
             self._start = time
-        elif interval > _LONGEST_STEP * steps:
+        elif interval > (_LONGEST_SLOW_STEP if slow else _LONGEST_STEP) * steps:
             self._end_run()
         else:
             self._timed += 1
@@ -66,11 +73,11 @@ class Bouts(Detector):
             if not self._run:
                 self._pairs += 1
                 self._difference += interval - previous
-            if len(event) > 3 and event[3] and self._reason != events.NO_HEIGHT:
-                self._reason = event[3]
-            if len(event) > 2 and event[2] is not None:
+            if reason and self._reason != events.NO_HEIGHT:
+                self._reason = reason
+            if length_mm is not None:
                 self._measured += steps
-                self._mm += event[2]
+                self._mm += length_mm
 
     def _end_run(self) -> None:
         self._uneven += abs(self._difference)

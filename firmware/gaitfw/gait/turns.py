@@ -5,7 +5,6 @@ from ulab import numpy as np
 
 from gaitfw import events
 from gaitfw.detector import Detector
-from gaitfw.gait.gyro_bias import GyroBias
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,6 +25,11 @@ _FRAME = const(16)
 _STEPPING = const(200)
 _LATE = const(400)
 _LONGEST = const(3000)
+# A thigh swings by up to 50 degrees in each stride, so its turning is averaged over about one.
+_POCKET_FRAMES = const(7)
+# Places in an event.
+_START = const(1)
+_END = const(2)
 
 
 def build(context: "Context") -> list:
@@ -33,6 +37,10 @@ def build(context: "Context") -> list:
         return [Turns(context)]
     context.unavailable("turn", events.NO_GYRO)
     return []
+
+
+def _frame_sums(axis: np.ndarray) -> np.ndarray:
+    return np.sum(axis.reshape((4, _FRAME)), axis=1)
 
 
 class Turns(Detector):
@@ -45,7 +53,6 @@ class Turns(Detector):
 
     def __init__(self, context: "Context") -> None:
         super().__init__(context)
-        self._bias = GyroBias()
         self._steps: list[int] = []
         self._ended: list[tuple] = []
         # The open turn: the heading at each time, and the index of the furthest.
@@ -53,6 +60,7 @@ class Turns(Detector):
         self._headings = [0]
         self._now = self._furthest = self._owed = 0
         self._on_shoe = context.settings["placement"] == "shoe"
+        self._frames = [0] * (_POCKET_FRAMES if context.settings["placement"] == "pocket" else 1)
         context.on_turn = self._add
 
     def process(self, signals: "Signals") -> None:
@@ -61,25 +69,28 @@ class Turns(Detector):
             if now - _LATE > self._now:
                 self._add(self._now, now - _LATE, 0)
         elif signals.gyro:
-            self._bias.update(signals)
-            (x, y, z), up, at = self._bias.dps, signals.up, signals.index
-            bias = _FRAME * (x * up[0] + y * up[1] + z * up[2])
-            for total in np.sum(signals.along_up(signals.gyro).reshape((4, _FRAME)), axis=1):
-                if at + _FRAME <= now:
-                    self._add(at, at + _FRAME, int(total - bias))
+            (ux, uy, uz), at, frames = signals.up, signals.index, self._frames
+            lag = len(frames) // 2 * _FRAME
+            for x, y, z in zip(*map(_frame_sums, signals.gyro)):
+                frames.pop(0)
+                frames.append(int(x * ux + y * uy + z * uz))
                 at += _FRAME
+                if lag < at <= now:
+                    self._add(at - lag - _FRAME, at - lag, sum(frames) // len(frames))
         self._release(now - _LATE)
 
     def on_event(self, event: tuple) -> None:
-        if event[0] <= events.STRIDE:
-            # The two codes are also the number of steps that each event stands for.
-            self._steps += [event[1]] * event[0]
-            self._release(event[1])
+        # The two codes are also the number of steps that each event stands for.
+        steps = event[0]
+        if steps <= events.STRIDE:
+            self._steps += [event[_START]] * steps
+            self._release(event[_START])
 
     def close(self, end: int) -> None:
         self._finish()
         self._release(end)
         self._steps.clear()
+        self._frames = [0] * len(self._frames)
 
     def _add(self, start: int, end: int, turned: int) -> None:
         if self._times and start > self._now:
@@ -135,10 +146,10 @@ class Turns(Detector):
     def _release(self, known: int) -> None:
         """Emit the turns that ended by `known`, up to when all steps have arrived."""
         ended, steps, times = self._ended, self._steps, self._times
-        while ended and ended[0][2] <= known:
+        while ended and ended[0][_END] <= known:
             turn = ended.pop(0)
-            self.context.emit(turn + (sum(turn[1] <= step < turn[2] for step in steps),))
-        oldest = ended[0][1] if ended else times[0] if times else self._now - _LATE
+            self.context.emit(turn + (sum(turn[_START] <= step < turn[_END] for step in steps),))
+        oldest = ended[0][_START] if ended else times[0] if times else self._now - _LATE
         while steps and steps[0] < oldest:
             steps.pop(0)
         self.busy = bool(ended) or abs(self._headings[-1]) > _SWAY

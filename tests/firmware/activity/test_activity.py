@@ -85,7 +85,7 @@ def test_shuffling_is_walking_and_tremor_is_not(replayer):
     assert accuracy(replayer, tremor) > 0.9
 
 
-@pytest.mark.parametrize("noise_g", [0.0, 0.001, 0.005])
+@pytest.mark.parametrize("noise_g", [0.0005, 0.001, 0.005])
 def test_taking_the_clip_off_is_dated_back_whatever_the_noise(replayer, noise_g):
     parts = ("walking", walk(20)), ("not_worn", table(140, noise_g)), ("walking", walk(20))
     assert accuracy(replayer, day(*parts)) > 0.96
@@ -126,8 +126,12 @@ def test_no_samples_give_no_event(workbench):
     assert in_pipeline(workbench, [Segment(0, np.zeros((0, 3)))]) == []
 
 
-@pytest.mark.parametrize("acc_g", [pose(0.3), np.zeros((300, 3))])
-def test_too_little_to_go_on_is_called_still(replayer, acc_g):
+def test_a_dead_sensor_is_no_activity(replayer):
+    assert activity(replayer, Recording("dead", [Segment(0, np.zeros((300, 3)))])) == []
+
+
+def test_too_little_to_go_on_is_called_still(replayer):
+    acc_g = pose(0.3)
     [event] = activity(replayer, Recording("short", [Segment(0, acc_g)]))
     assert (event["t_s"], event["end_s"], event["label"]) == (0, len(acc_g) / 100, "still")
 

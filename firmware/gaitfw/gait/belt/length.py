@@ -2,6 +2,7 @@
 
 from math import exp, log, sqrt
 
+from micropython import const
 from ulab import numpy as np
 from ulab import scipy
 
@@ -14,7 +15,19 @@ if TYPE_CHECKING:
     from gaitfw.gait.belt.steps import Steps
     from gaitfw.signal.front_end import Signals
 
-
+# In samples: the shortest and longest span that a step is measured over.
+_SHORTEST = const(20)
+_LONGEST = const(180)
+# One over the usual rise (35 mm) and surge (0.11 m/s), for accelerations in g.
+_PER_RISE = const(280)
+_PER_SURGE = const(89)
+# Past this logarithm of the rise, the bend would make a higher step a shorter one.
+_HIGHEST_RISE = 0.7
+# More lean than this is no longer walking, and shortens a step no further.
+_MOST_LEAN_G = 0.3
+# A step under the first is on the spot, and none reaches the second.
+_SHORTEST_MM = const(10)
+_LONGEST_MM = const(1500)
 # Integrates samples that are 0.04 s apart.
 _INTEGRATOR = ((0.04, 0, 0, 1, -1, 0),)
 
@@ -62,12 +75,14 @@ class Length:
         if not self._losses:
             self._losses = [0.0] * 4
             axes[:, :] = np.array(signals.mean).reshape((3, 1))
-        axes[:, :48] = axes[:, 16:]
+        # Moving the memory shifts each row, with no copy. The last 16 columns are written next.
+        memory = memoryview(axes)
+        memory[:-16] = memory[16:]
         axes[:, 48:] = means
         ux, uy, uz = signals.up
         x, y, z = signals.mean
         lean_g = sqrt(abs(x * x + y * y + z * z - (x * ux + y * uy + z * uz) ** 2))
-        loss = self._terms["lean_loss"] * min(0.3, lean_g)
+        loss = self._terms["lean_loss"] * min(_MOST_LEAN_G, lean_g)
         if signals.gyro:
             x, y, z = signals.gyro
             turning_dps = np.mean(x) * ux + np.mean(y) * uy + np.mean(z) * uz
@@ -77,14 +92,11 @@ class Length:
 
     def measure(self, steps: "Steps", time: int, interval: int) -> tuple:
         terms = self._terms
-        duration = max(20, min(interval or steps.period, steps.period * 5 // 4, 180))
+        duration = max(_SHORTEST, min(interval or steps.period, steps.period * 5 // 4, _LONGEST))
         count = (duration + 2) // 4
         first = max(0, min(64 - count, 64 + (time + 7 - steps.end - duration // 2) // 4))
         height = _integral(_integral(steps.bounce.values[first : first + count]))
-        # Logarithms, of each quantity over its usual size: a rise of 35 mm, a surge of 0.11 m/s.
-        rise = log(0.001 + 280 * (np.max(height) - np.min(height)))
-        # Past this rise, the bend would make a higher step a shorter one.
-        rise = min(rise, 0.7)
+        rise = min(_HIGHEST_RISE, log(0.001 + _PER_RISE * (np.max(height) - np.min(height))))
         power = rise * (terms["rise_power"] - terms["rise_bend"] * rise)
         if self._on_belt:
             signals = steps.context.signals
@@ -101,12 +113,13 @@ class Length:
             surge = np.dot(spread, spread) - np.std(np.dot(np.array(signals.up), speeds)) ** 2
             age = min(2.99, max(0, (end - time - 39) / BLOCK))
             newer, older = self._losses[int(age) : int(age) + 2]
-            power += terms["surge_power"] * log(0.001 + 89 * sqrt(abs(surge)))
+            power += terms["surge_power"] * log(0.001 + _PER_SURGE * sqrt(abs(surge)))
             power -= newer + (older - newer) * (age % 1)
         length = round(self._gain_mm * exp(power))
-        if 10 <= length < 1500:
+        if _SHORTEST_MM <= length < _LONGEST_MM:
             return events.STEP, time, length, self._reason
-        return events.STEP, time, None, events.ON_THE_SPOT if length < 10 else events.IMPLAUSIBLE
+        reason = events.ON_THE_SPOT if length < _SHORTEST_MM else events.IMPLAUSIBLE
+        return events.STEP, time, None, reason
 
     def close(self) -> None:
         self._losses = []

@@ -168,7 +168,7 @@ class Rhythm(Steps):
         """Report a contact of a slow walk, in place of the peaks around it."""
         self.period = interval
         if max(self.start or 0, self._told + interval // 5) <= time < self.context.signals.end:
-            self._tell(self.length.measure(self, time, interval))
+            self._tell(self.step(time, interval))
         self._told = max(self._told, time + interval // 3)
 
     def _scan(self) -> None:

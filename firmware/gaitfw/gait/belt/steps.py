@@ -2,8 +2,9 @@
 
 from ulab import numpy as np
 
-from gaitfw import BLOCK
+from gaitfw import BLOCK, events
 from gaitfw.detector import Detector
+from gaitfw.gait.clipping import Clipping
 from gaitfw.signal.history import History
 
 TYPE_CHECKING = False
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 
 # A contact later than this many samples after the last has no previous step.
 LONGEST_STEP = 150
+# A waist that moves less than this is far from any accelerometer's range.
+_CLIPPING_G = 0.15
 
 
 class Steps(Detector):
@@ -33,6 +36,8 @@ class Steps(Detector):
         self.start: int | None = None
         self.end = self.last = 0
         self.period = 55
+        self._clipping = Clipping(context)
+        self.on_event = self._clipping.on_event  # type: ignore[method-assign]
 
     def process(self, signals: "Signals") -> None:
         means = np.mean(signals.magnitude().reshape((BLOCK // 4, 4)), axis=1)
@@ -42,6 +47,8 @@ class Steps(Detector):
             self.bounce.values[:] = np.mean(means)
         self.bounce.push(means)
         self.end = signals.index + BLOCK
+        if signals.motion_g > _CLIPPING_G:
+            self._clipping.check(signals.index, signals.rows())
         self.length.process(signals)
         self.find(signals)
 
@@ -60,7 +67,14 @@ class Steps(Detector):
         else:
             # Limited, so that one hesitation does not pass for slow walking.
             self.period = (3 * self.period + min(interval, self.period * 3 // 2) + 2) // 4
-        return self.length.measure(self, time, interval)
+        return self.step(time, interval)
+
+    def step(self, time: int, interval: int) -> tuple:
+        """Like `measure`, but leaves `last` and `period` alone."""
+        event = self.length.measure(self, time, interval)
+        if self._clipping.touches(time - self.period // 2, time + self.period // 2):
+            return events.STEP, time, None, events.CLIPPED
+        return event
 
     def close(self, end: int) -> None:
         if self.start is not None:

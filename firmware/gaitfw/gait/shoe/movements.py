@@ -30,6 +30,8 @@ _STILL_MG = const(40)
 _MOVING_MG = const(200)
 _RESTING_MG = const(900)
 _RESTING_WITHOUT_GYRO_MG = const(600)
+_UNKNOWN_MG = const(1_000_000)
+# A rest is this many times calmer than the peak before it, and a movement livelier than its rest.
 _FALL = const(4)
 _RISE = 2.5
 # The stillest moment fades by this much a frame, so that a movement starts from a recent one.
@@ -63,39 +65,62 @@ class Movements:
         self._pairs = np.zeros((6 if has_gyro else 3, _KEPT_PAIRS), dtype=np.int16)
         self._first = self._start = -1
 
-    def process(self, signals: "Signals", gyro: tuple | None, bias_dps: list) -> None:
+    def process(
+        self, signals: "Signals", gyro: "tuple | np.ndarray | None", bias_dps: list | None = None
+    ) -> None:
         """Take a block. `_start` is where the open movement began, or -1."""
         index, pairs = signals.index, self._pairs
-        acc = signals.pairs() * (COUNTS_PER_G / 2)
         fresh = self._first < 0
         if fresh:
             self._first = self._ended = self._valley_at = self._gyro_from = index
-            self._peak, self._valley = 0.0, 1e6
-            pairs[:3, -3:] = acc[:, :3]
-        pairs[:, :-_PAIRS] = pairs[:, _PAIRS:]
-        pairs[:3, -_PAIRS:] = acc
+            self._peak, self._valley = 0.0, _UNKNOWN_MG
+            self._frames: list = []
+        # Moving the memory shifts each row, with no copy. The last columns are written next.
+        memory = memoryview(pairs)
+        memory[:-_PAIRS] = memory[_PAIRS:]
         self._origin = index + BLOCK - 2 * _KEPT_PAIRS
+        if gyro is None:
+            self._gyro_from = index + BLOCK
+        if signals.still_blocks and self._start < 0:
+            # Nothing can begin here, but the next movement may need this block as its rest.
+            for row, mean_g in enumerate(signals.mean + (0, 0, 0)[: len(pairs) - 3]):
+                pairs[row, -_PAIRS:] = round(mean_g * COUNTS_PER_G)
+            self._valley, self._valley_at = _STILL_MG, index + BLOCK - 10
+            self._frames = [0] * 4
+            return
 
-        tilt = magnitude(acc - np.array(signals.up).reshape((3, 1)) * COUNTS_PER_G)
-        activity = np.maximum(abs(magnitude(acc) - COUNTS_PER_G), tilt - _TILT_MG)
-        if gyro:
+        acc = pair_sums(signals.rows())
+        acc *= COUNTS_PER_G / 2
+        if fresh:
+            pairs[:3, -_PAIRS - 3 : -_PAIRS] = acc[:, :3]
+        pairs[:3, -_PAIRS:] = acc
+        if gyro is None:
+            activity = magnitude(acc - pairs[:3, -_PAIRS - 3 : -3])
+            activity *= 0.5
+        else:
             rate = pair_sums(stacked(gyro))
             rate *= COUNTS_PER_DPS / 2
-            rate -= np.array(bias_dps).reshape((3, 1)) * COUNTS_PER_DPS
+            if bias_dps:
+                rate -= np.array(bias_dps).reshape((3, 1)) * COUNTS_PER_DPS
             pairs[3:, -_PAIRS:] = rate
-            activity += magnitude(rate) * (_MG_PER_DPS / COUNTS_PER_DPS)
-        else:
-            self._gyro_from = index + BLOCK
-            activity += magnitude(acc - pairs[:3, -_PAIRS - 3 : -3]) * 0.5
+            activity = magnitude(rate)
+            activity *= _MG_PER_DPS / COUNTS_PER_DPS
+        size = magnitude(acc)
+        size -= COUNTS_PER_G
+        x, y, z = signals.up
+        acc -= np.array(((x * COUNTS_PER_G,), (y * COUNTS_PER_G,), (z * COUNTS_PER_G,)))
+        tilt = magnitude(acc)
+        tilt -= _TILT_MG
+        activity += np.maximum(abs(size), tilt)
 
-        frames = activity[::2] + activity[1::2]
-        frames = np.concatenate((frames[3::-1] if fresh else self._frames, frames))
-        self._frames: np.ndarray = frames[-4:].copy()
-        levels = np.maximum(np.convolve(frames, _NARROW if gyro else _WIDE), _STILL_MG)
+        frames = (activity[::2] + activity[1::2]).tolist()
+        frames = (self._frames or frames[3::-1]) + frames
+        self._frames = frames[-4:]
+        levels = np.convolve(np.array(frames), _WIDE if gyro is None else _NARROW)
         self._follow(
             levels[4 : 4 + (signals.end - index) // 4].tolist(),
             index - 6,
-            _RESTING_MG if gyro else _RESTING_WITHOUT_GYRO_MG,
+            _RESTING_WITHOUT_GYRO_MG if gyro is None else _RESTING_MG,
         )
 
     def close(self) -> None:
@@ -107,12 +132,13 @@ class Movements:
         """Walk through 25 frames a second. `peak` is zero unless the foot is moving."""
         peak, valley = self._peak, self._valley
         for level in levels:
+            level = max(level, _STILL_MG)
             if self._start >= 0 and at - self._start > _LONGEST:
                 self._report(at if peak else self._valley_at, not peak)
                 if peak:
                     self._start, self._from_rest, peak = at, False, level
                     if level < _MOVING_MG:
-                        self._start, peak, valley = -1, 0.0, 1e6
+                        self._start, peak, valley = -1, 0.0, _UNKNOWN_MG
             if peak:
                 if level > peak:
                     peak = level
@@ -143,6 +169,6 @@ class Movements:
             )
 
 
-def integral(values: np.ndarray) -> np.ndarray:
+def integral(values: np.ndarray, gain: int = 1) -> np.ndarray:
     """The running sum up to the middle of each value."""
-    return scipy.signal.sosfilt(((0.5, 0.5, 0, 1, -1, 0),), values)
+    return scipy.signal.sosfilt(((gain / 2, gain / 2, 0, 1, -1, 0),), values)

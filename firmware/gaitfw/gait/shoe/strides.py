@@ -7,9 +7,10 @@ from ulab import numpy as np
 
 from gaitfw import events
 from gaitfw.detector import Detector
-from gaitfw.gait.gyro_bias import GyroBias
+from gaitfw.gait.clipping import Clipping
 from gaitfw.gait.shoe.impulse import judge
 from gaitfw.gait.shoe.movements import COUNTS_PER_G, Movements
+from gaitfw.signal.front_end import stacked
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,6 +26,13 @@ _DIRECTNESS = 0.5
 _LONGEST_M = const(3)
 # Between the rests, in units of gravity: more than 35 degrees is a new posture, not a stride.
 _POSTURE_CHANGE = 0.6
+# A stride lands with a jolt, or else runs from one flat rest to another. A leg that pedals or rows
+# does neither. The jolt in g, over the root of the length in metres, must be this many times the
+# rests' error in g; a third as many within a walk, and half of either if the foot was tracked.
+_LANDING = 2.6
+_IN_WALK = const(220)
+# A foot that moves less than this is far from any sensor's range.
+_CLIPPING_G = 0.15
 # In samples. Four steps a second is a stride every 50.
 _SOONEST = const(35)
 _LONGEST_PERIOD = const(300)
@@ -63,24 +71,25 @@ class Strides(Detector):
 
             self._track = track
         self._movements = Movements(self._judge, self._tracked)
-        self._bias = GyroBias()
+        self._clipping = Clipping(context)
+        self.on_event = self._clipping.on_event  # type: ignore[method-assign]
         self._strike = self._emitted = -_LONGEST_PERIOD
 
     def process(self, signals: "Signals") -> None:
-        gyro = None
-        if self._tracked:
-            gyro = signals.gyro
-            self._bias.update(signals)
-        self._movements.process(signals, gyro, self._bias.dps)
+        gyro = signals.gyro if self._tracked else None
+        if self._on_shoe and signals.motion_g > _CLIPPING_G:
+            gyro = gyro and stacked(gyro)
+            self._clipping.check(signals.index, signals.rows(), gyro)
+        self._movements.process(signals, gyro)
 
     def close(self, end: int) -> None:
         self._movements.close()
         self._strike = self._emitted = -_LONGEST_PERIOD
 
     def _judge(self, start: int, acc: np.ndarray, gyro: np.ndarray | None, rested: bool) -> None:
-        change = np.diff(acc, axis=1)
-        change *= change
-        shock = np.concatenate((np.zeros(1), np.sum(change, axis=0)))
+        shock = np.zeros(acc.shape[1])
+        shock[1:] = np.linalg.norm(np.diff(acc, axis=1), axis=0)
+        shock *= shock
         found = None
         if gyro is not None:
             length_m, path_m, lift_m, yaw, swing = self._track(acc, gyro, shock)
@@ -96,12 +105,26 @@ class Strides(Detector):
         if not (found and rested):
             return
         length_m, swing = found
-        strike = start + 2 * (swing + np.argmax(shock[swing:])) - 2
-        moved = np.linalg.norm(np.mean(acc[:, :4] - acc[:, -4:], axis=1)) / COUNTS_PER_G
-        if strike < max(start, self._strike + _SOONEST) or moved > _POSTURE_CHANGE:
+        landing = swing + np.argmax(shock[swing:])
+        strike = start + 2 * landing - 2
+        before, after = np.mean(acc[:, :4], axis=1), np.mean(acc[:, -4:], axis=1)
+        norm = np.linalg.norm
+        moved = norm(before - after)
+        unrest = moved + abs(norm(before) - COUNTS_PER_G) + abs(norm(after) - COUNTS_PER_G)
+        if strike - self._strike < _IN_WALK:
+            unrest /= 3
+        if gyro is not None:
+            unrest /= 2
+        if (
+            strike < max(start, self._strike + _SOONEST)
+            or moved > _POSTURE_CHANGE * COUNTS_PER_G
+            or shock[landing] < length_m * (_LANDING * unrest) ** 2
+        ):
             return
         self._strike = strike
         reason = events.NO_GYRO if gyro is None and self._method == "inertial" else None
+        if self._clipping.touches(start, strike):
+            reason = events.CLIPPED
         self._stride(start, strike, acc, length_m, reason)
 
     def _stride(
@@ -118,7 +141,8 @@ class Strides(Detector):
             from gaitfw.gait.shoe.fan import stride_length_m
 
             length_m = stride_length_m(period, peak_g)
-            reason = None if period < _LONGEST_PERIOD else events.NO_PREVIOUS_STEP
+            if reason != events.CLIPPED:
+                reason = None if period < _LONGEST_PERIOD else events.NO_PREVIOUS_STEP
         if not self._on_shoe:
             reason = events.PLACEMENT
         elif not (reason or 0 < length_m < _LONGEST_M):

@@ -77,7 +77,7 @@ def test_default_stops_counting_in_a_trembling_freeze_that_nobody_reports(workbe
 
 def test_neither_two_bumps_nor_a_dead_sensor_is_a_walk(workbench):
     assert detect(workbench, walk(2)) == []
-    assert detect(workbench, np.zeros((600, 3))) == []
+    assert [event["type"] for event in detect(workbench, np.zeros((600, 3)))] == ["gap"]
 
 
 @pytest.mark.parametrize(("speed", "size"), [(0.6, 0.4), (1, 0.3), (1.6, 0.4), (2.15, 1)])
