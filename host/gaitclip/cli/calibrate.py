@@ -12,6 +12,7 @@ from pathlib import Path
 from gaitclip.cli import target
 from gaitclip.errors import GaitclipError
 from gaitclip.lab.calibration.walks import Calibration, Walk, calibrate, labelled_walk
+from gaitclip.lab.corpus import listed_files
 from gaitclip.lab.readers import add_reader_arguments, read_from_arguments
 from gaitclip.lab.replay import Replayer
 from gaitclip.study.settings import LENGTH_SETTINGS, PLACEMENTS, Settings, parse_assignments
@@ -22,7 +23,13 @@ _LARGEST_MISS = 0.1
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", type=Path, nargs="+", metavar="FILE", help="one recording for each walk")
+    add(
+        "files",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help="one recording for each walk, or a corpus",
+    )
     for name, meaning in (
         ("distance-m", "the distance walked (default: from the file's stride labels)"),
         ("from-s", "where in the recording that distance begins (default: its start)"),
@@ -96,6 +103,9 @@ def _settings(args: argparse.Namespace) -> Settings:
 
 
 def _walks(args: argparse.Namespace) -> list[Walk]:
+    named = args.files
+    args.files = listed_files(named, args.placement, args.participant)
+
     def each(name: str, default: float | None) -> list:
         values = getattr(args, name) or [default]
         if len(values) not in (1, len(args.files)):
@@ -113,10 +123,15 @@ def _walks(args: argparse.Namespace) -> list[Walk]:
         recording = read_from_arguments(path, args)
         for note in recording.notes:
             print(f"{recording.name}: {note}", file=sys.stderr)
-        if distance_m is None:
+        strides = any(label.label == "stride" for label in recording.labels)
+        if distance_m is None and not strides and path not in named and len(args.files) > 1:
+            print(f"Left out {path.name}: it has no stride labels.", file=sys.stderr)
+        elif distance_m is None:
             walks.append(labelled_walk(recording))
         else:
             walks.append(Walk(recording, distance_m, start_s, end_s))
+    if not walks:
+        raise GaitclipError("No recording has stride labels. Name the walks, with --distance-m.")
     return walks
 
 
