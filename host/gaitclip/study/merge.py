@@ -55,9 +55,10 @@ def merge(study: Store, source: Store, operator: str, salvage: bool = False) -> 
     if not _same_lock(study, source):
         study.database.refuse_if_locked()
     with source.database.reading():
-        owners, late = _not_erased(study, source.assignments())
+        merged = Merged()
+        owners = _not_erased(study, source.assignments(), merged.notes)
         keys = {owner.id: _key(study, source, owner) for owner in owners}
-        merged = Merged(damage=_damage(source, owners, keys))
+        merged.damage = _damage(source, owners, keys)
         merged.damage += removed_assignments(source, keys)
         if merged.damage and not salvage:
             raise GaitclipError(
@@ -66,7 +67,6 @@ def merge(study: Store, source: Store, operator: str, salvage: bool = False) -> 
             )
         orders = [one for one in erasure.listed(source) if _obeyed(study, source, one, merged)]
         _check_arrivals(study, owners)
-        orders += [erasure.order_for(source, owner, *why) for owner, why in late]
         for one in erasure.apply_all(study, orders, True, despite_lock=True):
             merged.notes.append(f"Erased {one.participant}, as {source.folder} had already.")
         for owner in owners:
@@ -125,13 +125,12 @@ def make_kit(
             raise GaitclipError(
                 f"{folder} knows of an erasure that the study lacks. Merge it first."
             )
-        staying, late = _not_erased(study, kit.assignments())
+        staying = [one for one in kit.assignments() if not erasure.find(study, one.id)]
         if others := {codes.get(one.id, one.participant) for one in staying} - names:
             raise GaitclipError(
                 f"{folder} holds the keys and data of {', '.join(map(repr, sorted(others)))}. "
                 "Name them too, or use a new folder."
             )
-        erasure.apply_all(study, [erasure.order_for(kit, one, *why) for one, why in late], True)
         _erase_in_kit(study, kit)
         _check_arrivals(kit, owners, check_codes=False)
         made = {"kit": kit.database.origin}
@@ -147,23 +146,23 @@ def _same_lock(study: Store, source: Store) -> bool:
     return locks[0] == locks[1] and lock.locked_ms(source) is not None
 
 
-def _not_erased(
-    study: Store, owners: list[Assignment]
-) -> tuple[list[Assignment], list[tuple[Assignment, tuple[str, str]]]]:
-    """Those that may stay, and those of erased people that the study had not heard of."""
+def _not_erased(study: Store, owners: list[Assignment], notes: list[str]) -> list[Assignment]:
+    """One that the study has not heard of is not destroyed: its code may have been corrected."""
     erased = erasure.listed(study)
     ids, known = {one.assignment for one in erased}, {one.id for one in study.assignments()}
-    by_code = {one.participant: one for one in erased}
-    staying, late = [], []
+    erased_ms = {one.participant: one.time_ms for one in erased}
+    staying = []
     for owner in owners:
-        order = by_code.get(owner.participant)
         if owner.id in ids:
             continue
-        if owner.id not in known and order and owner.assigned_ms <= order.time_ms:
-            late.append((owner, (order.operator, order.reason)))
+        if owner.id not in known and owner.assigned_ms <= erased_ms.get(owner.participant, -1):
+            notes.append(
+                f"Assignment {owner.id} was not merged, as {owner.participant!r} was erased "
+                "since. It is still in the source."
+            )
         else:
             staying.append(owner)
-    return staying, late
+    return staying
 
 
 def _obeyed(study: Store, source: Store, order: erasure.Erasure, merged: Merged) -> bool:
