@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--models", type=Path, metavar="DIR", help="install this folder's models")
     parser.add_argument("--timezone", metavar="ZONE", help="default: this computer's")
-    parser.add_argument("--board", choices=board_names(), help="default: what the device says")
+    parser.add_argument("--board", choices=board_names(), help="default: found out, or asked")
     parser.add_argument("--port", help="serial port (default: the one board that is plugged in)")
     parser.add_argument(
         "--image", type=Path, metavar="FILE", help="first erase, and write this MicroPython image"

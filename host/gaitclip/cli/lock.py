@@ -30,7 +30,8 @@ def run(args: argparse.Namespace) -> int:
         with Store(args.study, to_read=True) as view:
             preview = str(validate(view)).splitlines()
         if wearing := sorted({one.participant for one in store.assignments(active_only=True)}):
-            preview.append(f"Still recording, and no longer collected: {', '.join(wearing)}.")
+            preview.append(f"Still recording: {', '.join(wearing)}.")
+            preview.append("Their events wait on the clips, in kits and in drops until an unlock.")
         correcting.confirm(args, *preview, "Lock the study.")
         digest = lock.lock(store, args.operator, args.reason)
     print("Locked. Keep this outside the study folder, for `gaitclip validate --digest`:")

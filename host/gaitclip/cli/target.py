@@ -202,8 +202,10 @@ def _chosen(store: Store, args: argparse.Namespace) -> Assignment:
         raise GaitclipError("This is a home receiver's folder. Change settings in the study's own.")
     active = [one for one in store.assignments_of(args.participant) if one.active]
     found = [one for one in active if args.device in (None, one.device_id, one.id, one.placement)]
+    if not active:
+        raise GaitclipError(f"{args.participant} has no clip in use. Run `gaitclip flash`.")
     if len(found) != 1:
         listed = ", ".join(f"{one.device_id} ({one.placement})" for one in active)
-        advice = f"Choose one with --device: {listed}." if active else "Run `gaitclip flash`."
+        advice = f"Choose one with --device: {listed}."
         raise GaitclipError(f"{args.participant} has {len(found)} such devices. {advice}")
     return found[0]

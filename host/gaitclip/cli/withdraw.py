@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from gaitclip.cli import correcting
 from gaitclip.errors import GaitclipError
 from gaitclip.study import corrections, erasure
+from gaitclip.study.drop import homes
 from gaitclip.study.store import Store
 from gaitclip.study.store.database import FILE_NAME
 from gaitclip.study.times import read_time, shown
@@ -45,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
             raise GaitclipError("--from is in the future. Withdraw them when it has come.")
         correcting.confirm(
             args,
-            f"Withdraw {name}, and end:",
+            f"Withdraw {name}, which ends any of these that is still active:",
             *correcting.listed(store, owners),
             f"The data stay, and any after {shown(from_ms or store.now_ms(), zone)} are excluded.",
         )
@@ -75,17 +76,22 @@ def _erase(args: argparse.Namespace) -> int:
 
 
 def _copies(store: Store, erased: list[erasure.Erasure], devices: dict[str, str]) -> Iterator[str]:
+    ids = {one.assignment for one in erased}
+    drops = {home.kit: home.address for home in homes(store) if ids & set(home.assignments)}
     for one in erased:
         for place in one.pending:
-            if place != erasure.DEVICE:
+            if place == erasure.DEVICE:
+                how = "at its next sync (firmware 0.1.0: over USB)" if one.token else "over USB"
+                device = devices.get(one.assignment, f"of assignment {one.assignment}")
+                yield f"The device {device}: erased {how}."
+            else:
+                how = "when it next reads its drop, or " if place in drops else ""
                 yield (
-                    f"The home receiver's folder {place}: erased when its drop next answers, or "
-                    "by `gaitclip merge` or `gaitclip kit` on it. Erase any copy of it too."
+                    f"The home receiver's folder {place}: erased {how}by `gaitclip merge` or "
+                    "`gaitclip kit` on it. Do the same for any copy of it."
                 )
-                continue
-            how = "at its next sync (firmware 0.1.0: over USB only)" if one.token else "over USB"
-            device = devices.get(one.assignment, f"of assignment {one.assignment}")
-            yield f"The device {device}: erased {how}."
+    for address in drops.values():
+        yield f"Parcels in {address}: unreadable once no kit or backup has the keys."
     for path in sorted(store.folder.iterdir()):
         if path.name not in _OUR_OWN and path != store.database.path:
             yield f"{path}, if it is a report, export or backup: delete it, or write it again."

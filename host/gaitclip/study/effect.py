@@ -110,7 +110,8 @@ def _inferred(
     """Flashing installs the settings of the moment, and the device logs each later revision."""
     found = []
     by_revision: dict[Any, InEffect] = {}
-    now, chosen = InEffect(0, {}, {}, None), {}
+    now = InEffect(0, {}, {}, None)
+    chosen: dict[str, str | None] = {}
     for entry in entries:
         action, detail = entry["action"], trail.json_object(entry["detail"])
         if action in (trail.ASSIGNED, trail.SETTINGS_CHANGED):

@@ -46,6 +46,7 @@ def order_for(store: Store, owner: Assignment, operator: str, reason: str) -> Er
     details = [(entry["action"], trail.json_object(entry["detail"])) for entry in entries]
     places = {detail.get("kit") for action, detail in details if action == trail.KIT_MADE}
     places |= {entry["origin"] for entry in entries if str(entry["origin"]).startswith("kit")}
+    places -= {detail.get("kit") for action, detail in details if action == trail.KIT_REMOVED}
     if on_device(store, owner):
         places.add(DEVICE)
     key = store.keys.find(owner.id)

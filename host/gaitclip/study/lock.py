@@ -68,7 +68,8 @@ def _turn(store: Store, action: str, operator: str, reason: str) -> None:
         if not owners:
             raise GaitclipError(f"{store.folder} has no assignment with a key to seal this with.")
         last = trail.lock_of(connection)
-        detail = {"reason": reason, "serial": last["serial"] + 1 if last else 1}
+        serial = max(store.now_ms(), last["serial"] + 1 if last else 0)
+        detail = {"reason": reason, "serial": serial}
         for owner in owners:
             with store.writer(connection, owner.id) as writer:
                 writer.audit(action, detail, operator, store.now_ms())

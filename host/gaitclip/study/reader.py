@@ -118,7 +118,7 @@ class StudyReader:
                 gone = {one.participant for one in erased} - set(self._store.participants())
                 participant = [name for name in asked if name not in gone]
             names = {one.id: one.participant for one in self._store.assignments_of(participant)}
-            rows = [
+            rows: list[dict[str, Any]] = [
                 _entry(entry) | {"participant": names[entry["assignment"]]}
                 for entry in select(connection, query)
                 if entry["assignment"] in names

@@ -43,7 +43,9 @@ def plan(store: Store | None, order: Order, device_id: str | None = None) -> tup
         return checked(order.settings), "UTC"
     checked_participant(order.participant, store.participants())
     earlier = store.assignments(order.participant)
-    active = [one for one in earlier if one.active]
+    worn = [one for one in earlier if one.activated_ms and not one.imported]
+    # With none active, this is the replacement for one that was lost or returned.
+    active = [one for one in worn if one.active] or worn
     placements = {
         one.placement for one in [o for o in active if o.device_id == device_id] or active
     }

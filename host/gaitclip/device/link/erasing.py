@@ -30,10 +30,10 @@ class Eraser:
 
     def __init__(self, store: Store, adapter: Adapter) -> None:
         self.erased: list[erasure.Erasure] = []
+        self.busy = False
         self._store = store
         self._adapter = adapter
         self._next_s: dict[str, float] = {}
-        self.busy = False
         self.reload()
 
     def reload(self) -> None:

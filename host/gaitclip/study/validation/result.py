@@ -75,7 +75,10 @@ class Finding:
     ) -> "Finding":
         # Times come from rows that may have been edited.
         times = [t if isinstance(t, int) and 0 <= t <= LATEST_MS else None for t in span]
-        return cls(flag, detail, count, owner.participant, owner.id, *times[:2], subject=subject)
+        start_ms, end_ms, *_ = *times, None, None
+        return cls(
+            flag, detail, count, owner.participant, owner.id, start_ms, end_ms, None, subject
+        )
 
     @property
     def severity(self) -> str:
