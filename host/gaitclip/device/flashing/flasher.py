@@ -6,15 +6,16 @@ import time
 from collections.abc import Callable, Collection
 from typing import Any
 
-from gaitclip.device.boards import DEFAULT_BOARD, Board, find_board
-from gaitclip.device.flashing import bundle, image, ports, recovery
+from gaitclip.device.boards import Board
+from gaitclip.device.flashing import bundle, image, loader, ports, recovery
+from gaitclip.device.flashing.identify import identify_board
 from gaitclip.device.flashing.interpreter import interpreter_versions
 from gaitclip.device.flashing.order import Order, check, plan, predecessor
 from gaitclip.device.flashing.preview import preview
 from gaitclip.device.flashing.questions import Ask, clips_to_end
 from gaitclip.device.flashing.repl import NoRepl, Repl
 from gaitclip.device.flashing.rescue import read_json, rescue
-from gaitclip.device.flashing.selftest import run_selftest
+from gaitclip.device.flashing.selftest import failures, run_selftest
 from gaitclip.device.link import cable
 from gaitclip.device.link.channel import LinkLost
 from gaitclip.errors import GaitclipError
@@ -60,10 +61,8 @@ class Flasher:
         if self._store:
             self._store.database.refuse_if_locked()
         status = self._visit_running_firmware()
-        by_usb_id = ports.attached().get(self._port)
-        board = find_board(
-            order.board or status.get("board") or (by_usb_id.name if by_usb_id else DEFAULT_BOARD)
-        )
+        named = order.board or status.get("board")
+        board = identify_board(self._port, named, order.image, self._ask)
         self._say(f"{board.title} on {self._port}")
         if order.image:
             self._write_image(board, image.read_image(order.image, board))
@@ -118,24 +117,24 @@ class Flasher:
             )
 
     def _write_image(self, board: Board, content: bytes) -> None:
-        collected = False
+        collected = None
         with contextlib.suppress(NoRepl), Repl(self._port, min(5.0, self._patience_s)) as repl:
-            self._collect(repl)
-            collected = True
+            collected = self._collect(repl)
+            if board.loader_usb_id:
+                repl.leave_for_loader()
 
         def may_erase(device_id: str, has_files: bool) -> None:
             in_use = any(one.active for one in self._assignments_on(device_id))
-            if (has_files or in_use) and not (collected or self._order.discard_unsent):
+            if (has_files or in_use) and not (collected == device_id or self._order.discard_unsent):
                 raise GaitclipError(
                     "This device may hold unsent events, and does not answer. Wake it or start it "
                     "in safe mode and try again, or pass --discard-unsent to erase it anyway."
                 )
             self._agree(device_id)
 
-        image.write_image(self._port, board, content, may_erase)
-        if not self._order.port:
-            # Native USB comes back as a new port.
-            self._port = _retry(lambda: ports.find_port(board.name), _RESTART_S)
+        port = loader.to_loader(self._port, board, self._say)
+        image.write_image(port, board, content, may_erase)
+        self._port = loader.from_loader(port, board)
 
     def _install(
         self, repl: Repl, board: Board, device_id: str, versions: dict[str, str]
@@ -218,11 +217,11 @@ class Flasher:
         checks = run_selftest(repl, slot, settings, files.STAGED)
         repl.remove(repl.tree(files.STAGED))
         self._say("\n".join(["Self-test", *map(str, checks)]))
-        if failed := [check.name for check in checks if not check.passed]:
+        if failed := failures(checks):
             repl.remove(repl.tree(slot))
             raise GaitclipError(
-                f"The self-test failed: {', '.join(failed)}. The device keeps what it had before. "
-                "Check --board, and see docs/bring-up.md."
+                f"The self-test failed: {failed} The device keeps what it had before. "
+                "See docs/bring-up.md."
             )
 
     def _confirm(self, assignment: Assignment | None) -> None:
