@@ -1,7 +1,12 @@
 """Reads a report's page as its reader would see it."""
 
+import re
+from datetime import UTC, datetime
 from html.parser import HTMLParser
 
+from gaitclip.report import write_report
+
+NOW = datetime(2026, 3, 6, 12, tzinfo=UTC)
 _VOID = {"meta", "link"}
 
 
@@ -32,3 +37,20 @@ class Page(HTMLParser):
         if self._open and self._open[-1][0] != "style":
             for name in {"", *(name for _, name in self._open if name)}:
                 self._words.setdefault(name, []).extend(data.split())
+
+
+def pages_of(made, count=2, **options):
+    """The study page and then the participants', checked for what every page must be."""
+    index = write_report(made.folder, made.folder.parent / "out", now=NOW, **options)
+    paths = [index, *sorted(index.parent.glob("participant-*.html"))]
+    pages = [Page(path) for path in paths]
+    for page in pages:
+        stray = r"\b(nan|NaT|None(?! (was )?(detected|completed))|inf)\b|<NA>"
+        assert not re.search(stray, page.text[""])
+        assert len(page.ids) == len(set(page.ids))
+        assert not page.tags & {"script", "img", "iframe", "object"}
+        for link in set(page.links) - {"data:,"}:
+            file, _, anchor = link.partition("#")
+            target = pages[paths.index(index.parent / file)] if file else page
+            assert not anchor or anchor in target.ids
+    return pages[:count]

@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 
 from gaitclip.study.store import ReceivedRecord, Store
 from gaitclip.study.store.records import tag_of
+from gaitclip.study.visits import Visit, set_visits
 from gaitfw import RATE_HZ, VERSION, events, record
 from gaitfw.settings import complete, on_foot
 
@@ -73,6 +74,13 @@ def build(folder: Path, people: tuple[Person, ...], last_day: date) -> None:
             store.note_sync(
                 owner.id, {"battery_percent": life.random.randint(10, 95), "backlog": 0}
             )
+            if person.days >= 14:
+                starts = {
+                    "baseline": first_day,
+                    "follow-up": first_day + timedelta(person.days - 7),
+                }
+                visits = [Visit(name, day, day + timedelta(6)) for name, day in starts.items()]
+                set_visits(store, {person.name: visits}, "")
 
 
 def build_trial(folder: Path, people: int = 40) -> None:
@@ -169,8 +177,15 @@ class _Life:
         if draw.random() < (0.5 if turning else 0.15) * (1.1 - benefit) / self._form**4:
             onset, end = end, end + 100 + min(9000, round(draw.lognormvariate(5.8, 0.9)))
             stop, why = (end, "walking") if end - onset < 3000 else (onset + 3000, "time_limit")
-            self._made.append((events.FOG, onset, end, onset + 90, 85))
+            self._made.append(
+                (events.FOG, onset, end, onset + 90, 85, None, (end - onset) * 3 // 4)
+            )
             self._made.append((events.CUE, onset + 90, stop, 104, "buzzer", why))
+            if onset % 151 == 0 and not self._on_foot:
+                self._made.append((events.FALL, end + 200, 410, 300))
+                self._made.append((events.FALL_END, end + 200, end + 4700, 4500, "up"))
+        elif end % 13 == 0:
+            self._made.append((events.CUE, end, end + 200, 104, "buzzer", "withdrawn"))
         self._spend("walking", end - start)
 
     def _walk_test(self, start: int, first: bool, lost: float) -> None:

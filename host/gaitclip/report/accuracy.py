@@ -4,24 +4,30 @@ Freezing and activity are read from the shipped models' cards. The other figures
 the docs, and a test fails when they part.
 """
 
-import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
-from gaitclip.paths import MODELS
-from gaitclip.report.wording import number
-from gaitfw.freezing import model_name
-from gaitfw.settings import complete, on_foot
+from gaitclip import __version__
+from gaitclip.report import freezing_accuracy
+from gaitclip.report.freezing_accuracy import Figures, card, percent
+from gaitclip.report.setups import freezing_rule
+from gaitclip.study.outcomes.setups import Setup
+from gaitfw.settings import complete
 
 
 class Quote(NamedTuple):
-    """Each decimal figure in `text` stands in docs/`page`, on a line that matches `line`."""
+    """Each decimal figure in `text` stands in docs/`page`, on a line that matches `line`.
+
+    A `technical` quote is for the appendix.
+    """
 
     measure: str
     placements: tuple[str, ...]
     text: str
     page: str = ""
     line: str = ""
+    technical: bool = False
 
 
 _ALL = ("belt", "shoe", "ankle", "pocket")
@@ -33,10 +39,12 @@ QUOTES = (
         "steps",
         ("belt",),
         "Steps are found with F1 0.91 in daily-living tasks and 0.99 on straight walks, in people "
-        "who helped shape the detector. In severe Parkinsonian gait, counts are a lower bound.",
+        "who helped shape the detector.",
         _STEPS,
         r"^\| \| `default` \| .* ms",
+        technical=True,
     ),
+    Quote("steps", ("belt",), "In severe Parkinsonian gait, step counts are a lower bound."),
     Quote(
         "steps",
         ("pocket",),
@@ -47,14 +55,16 @@ QUOTES = (
     Quote(
         "steps",
         ("shoe",),
-        "Strides are found with F1 1.00 in healthy people.",
+        "That foot's steps are found with F1 1.00 in healthy people.",
         _STEPS,
         "`default`, with or without gyro",
+        technical=True,
     ),
+    Quote("steps", ("shoe",), "Each step of the foot with the clip counts as two."),
     Quote(
         "length",
         ("belt",),
-        "Uncalibrated, a stride (two steps) is off by 0.13 m in daily-living tasks, or 0.16 m "
+        "Uncalibrated, the length of two steps is off by 0.13 m in daily-living tasks, or 0.16 m "
         "without a gyro, in two people who were part of the fit. Speed shares that error.",
         _STEPS,
         r"`default`(, no gyro)? \| [\d.]+ \(",
@@ -62,7 +72,7 @@ QUOTES = (
     Quote(
         "length",
         ("shoe",),
-        "A stride (two steps) is off by 0.03 m with a gyro, and by 0.06 to 0.23 m without, in "
+        "The length of two steps is off by 0.03 m with a gyro, and by 0.06 to 0.23 m without, in "
         "about two healthy people. Speed shares that error.",
         _STEPS,
         r"`default` with(out| gyro) \(",
@@ -111,6 +121,14 @@ QUOTES = (
         r"^\| (Stable|Speed down 10 %) \|",
     ),
     Quote(
+        "falls",
+        ("belt",),
+        "Staged falls of 9 people, each left out of the fit: sensitivity 0.92, specificity 0.99.",
+        "accuracy/falls.md",
+        r"^\| Each person left out",
+        technical=True,
+    ),
+    Quote(
         "festination", _ALL, "Festination is exploratory: no labelled episodes exist to test it."
     ),
 )
@@ -127,95 +145,119 @@ _METHOD_SETTINGS = {"steps": "step_method", "length": "length_method"}
 _NOT_IN_PARKINSONS = "Not checked against a reference in people with Parkinson's."
 
 
+FALLS = (
+    "The falls that the detector was checked on were staged, mostly by young people. It was not "
+    "checked on real falls of people with Parkinson's, which can be slower: confirm each one, and "
+    "do not take none as proof. The clip is no alarm, and calls nobody."
+)
+_FIRST_RELEASE = {
+    "steps": "Steps and cadence by firmware 0.1.0, which counts false steps on a bicycle, in a "
+    "vehicle and in bed, and misses or doubles very slow ones. Later figures do not apply to it.",
+    "length": "Step length and speed by firmware 0.1.0, which does not notice a faulty sensor or a "
+    "clip in the wrong place.",
+    "turns": "Turns by firmware 0.1.0, which can take a stuck sensor or a swinging thigh for one.",
+}
+
+
 def statements(setups: list[dict[str, Any]], own_models: set[str]) -> dict[str, list[str]]:
-    """Sentences for each section of the page of a participant who has had these settings.
+    """`for_setups` for the current firmware with these settings, and these models installed."""
+    models = dict.fromkeys(own_models, "own")
+    return for_setups([Setup("", 0, 0, complete(one), models, __version__) for one in setups])
 
-    `own_models` names the models that were installed for them in place of shipped ones.
+
+def for_setups(
+    setups: Sequence[Setup], own_results: Sequence[Figures] = ()
+) -> dict[str, list[str]]:
+    """Sentences for each section of the page of a participant who has worn these setups.
+
+    `own_results` are their own held-out results for freezing, oldest first.
     """
-    setups = [complete(settings) for settings in setups]
 
-    def each(say: Callable[..., str], detail: Any) -> list[str]:
-        said = dict.fromkeys((one["placement"], say(one, detail)) for one in setups)
-        texts = list(dict.fromkeys(text for _, text in said))
-        if len(texts) == 1 or len({placement for placement, _ in said}) == 1:
-            return texts
-        return [f"({str(placement).capitalize()}) {text}" for placement, text in said]
+    def each(say: Callable[[Setup], str], *labels: Callable[[Setup], str]) -> list[str]:
+        """Where setups get different sentences, each is labelled with what sets it apart."""
+        said = [(setup, say(setup)) for setup in setups]
+        differ = len({text for _, text in said}) > 1
+        telling = [one for one in (_place, *labels, _firmware) if len({*map(one, setups)}) > 1]
+        texts: dict[str, dict[str, None]] = {}
+        for setup, text in said:
+            name = ", ".join(label(setup) for label in telling)
+            # The label takes the place of an opening that says the same.
+            own = text.removeprefix(f"Freezing, {name}. ") if differ else text
+            texts.setdefault(own, {})[name] = None
+        return [
+            f"({'; '.join(names)}) {text}" if differ and telling else text
+            for text, names in texts.items()
+            if text
+        ]
 
-    quoted = {measure: each(_quoted, measure) for measure in _NAMES}
+    def known(setup: Setup) -> freezing_accuracy.Known:
+        return freezing_accuracy.known(setup, own_results)
+
+    quoted = {measure: each(partial(_quoted, measure=measure)) for measure in _NAMES}
     return {
-        "activity": each(_activity, own_models),
-        "freezing": each(_freezing, own_models),
+        "activity": each(_activity),
+        "freezing": each(lambda setup: known(setup).text, freezing_rule),
+        "falls": [FALLS],
         "turns": [*quoted["turns"], *quoted["festination"], _NOT_IN_PARKINSONS],
         "gait": [*quoted["steps"], *quoted["length"], _NOT_IN_PARKINSONS],
         "walk_test": [*quoted["walk_test"], _NOT_IN_PARKINSONS],
         "early_warning": quoted["early_warning"],
+        "appendix": [*each(lambda setup: known(setup).technical, freezing_rule), *each(_technical)],
     }
 
 
-def _quoted(settings: dict[str, Any], measure: str) -> str:
-    method = settings.get(_METHOD_SETTINGS.get(measure, ""), "default")
-    if method != "default":
+def _place(setup: Setup) -> str:
+    return str(setup.settings["placement"]).capitalize()
+
+
+def _firmware(setup: Setup) -> str:
+    return f"firmware {setup.firmware}"
+
+
+def _method(setup: Setup, measure: str) -> str:
+    return setup.settings.get(_METHOD_SETTINGS.get(measure, ""), "default")
+
+
+def _quoted(setup: Setup, measure: str) -> str:
+    if (method := _method(setup, measure)) != "default":
         return f"{_NAMES[measure]}: by the method “{method}”, which the manual compares."
-    texts = [
-        quote.text
-        for quote in QUOTES
-        if quote.measure == measure and settings["placement"] in quote.placements
-    ]
+    if setup.first_release and measure in _FIRST_RELEASE:
+        return _FIRST_RELEASE[measure]
+    texts = [one.text for one in _quotes(setup) if one.measure == measure and not one.technical]
     return " ".join(texts) or f"{_NAMES[measure]}: not checked at this placement."
 
 
-def _figures(model: str) -> dict[str, Any]:
-    """A model rebuilt in place may have no card, or a card with other figures."""
-    path = MODELS / f"{model}.card.json"
-    return json.loads(path.read_text("utf-8"))["cross_validated"] if path.exists() else {}
-
-
-def _percent(share: float | None) -> str:
-    return number(share and 100 * share, 0, "%")
-
-
-def _freezing(settings: dict[str, Any], own_models: set[str]) -> str:
-    model = model_name(on_foot(settings))
-    if settings["fog_method"] != "default":
-        return (
-            f"Freezing: by the rule “{settings['fog_method']}”, which is far less accurate "
-            "than the default. The manual gives its figures."
-        )
-    if model in own_models or settings["fog_threshold"] is not None:
-        return (
-            "Freezing: by this study's own model or threshold, so the shipped figures do not "
-            "apply. See what was reported when it was fitted."
-        )
-    if settings["placement"] == "pocket":
-        return "Freezing: not checked from a pocket, in people with Parkinson's or in anyone else."
-    found = _figures(model).get("presets", {}).get(settings["fog_preset"])
-    if not found:
-        return "Freezing: the model has no card, so its accuracy in Parkinson's is not known."
-    return (
-        "Freezing, in people with Parkinson's held out of training, in the laboratory: it finds "
-        f"{_percent(found['episode_recall'])} of episodes and {_percent(found['sensitivity'])} of "
-        f"frozen time, and calls {_percent(found['specificity'])} of other time not frozen. "
-        f"Time frozen read {number(found['reported_pct'], 0, '%')} where the labels had "
-        f"{number(found['labelled_pct'], 0, '%')} (ICC {number(found['icc'], 2)} over people). "
-        f"Healthy people set off {number(found['false_alarms_per_h'], 1)} false alarms an hour, "
-        "so a day's count includes false ones. Not checked at home."
+def _technical(setup: Setup) -> str:
+    return " ".join(
+        quote.text
+        for quote in _quotes(setup)
+        if quote.technical
+        and not setup.first_release
+        and _method(setup, quote.measure) == "default"
     )
 
 
-def _activity(settings: dict[str, Any], own_models: set[str]) -> str:
-    if f"activity_{settings['placement']}" in own_models:
+def _quotes(setup: Setup) -> list[Quote]:
+    return [quote for quote in QUOTES if setup.settings["placement"] in quote.placements]
+
+
+def _activity(setup: Setup) -> str:
+    placement = setup.settings["placement"]
+    if f"activity_{placement}" in setup.models:
         return "Activity: by this study's own model. Its card gives its accuracy."
     non_wear = "Non-wear was checked only with a sensor left on a table."
-    if settings["placement"] != "belt":
+    if placement != "belt":
         return (
-            "At this placement, activity is only walking or still, and has no reference in people "
-            f"with Parkinson's. {non_wear}"
+            "At this placement, activity has no postures, and no reference in people with "
+            f"Parkinson's. {non_wear}"
         )
-    found = _figures("activity_belt").get("by_dataset", {}).get("hapt")
+    unchecked = f"Posture was not checked in people with Parkinson's. {non_wear}"
+    if setup.first_release:
+        return f"Activity by firmware 0.1.0, which can take cycling for walking. {unchecked}"
+    found = card("activity_belt").get("cross_validated", {}).get("by_dataset", {}).get("hapt")
     if not found:
         return f"Activity: by a model that was rebuilt. Its card gives its accuracy. {non_wear}"
     return (
-        f"Activity is right {_percent(found['activity_accuracy'])} of the time in healthy people "
-        f"held out of training (sitting, {_percent(found['sitting_recall'])}). Posture was not "
-        f"checked in people with Parkinson's. {non_wear}"
+        f"Activity is right {percent(found['activity_accuracy'])} of the time in healthy people "
+        f"held out of training (sitting, {percent(found['sitting_recall'])}). {unchecked}"
     )

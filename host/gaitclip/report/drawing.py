@@ -10,28 +10,13 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from gaitclip.report.palette import COLOURS as COLOURS
 from gaitclip.report.wording import date
 
-# After Okabe and Ito. Upright is blue and rest is yellow, which every common colour blindness
-# keeps apart. Non-wear and missing data are also patterned, for print in grey.
-COLOURS = {
-    "walking": "#0060A0",
-    "standing": "#7CC4EE",
-    "sitting": "#F7E7A6",
-    "lying": "#D2A233",
-    "still": "#EBCF73",
-    "other": "#009E73",
-    "not_worn": "#D4D4D4",
-    "hatch": "#9A9A9A",
-    "freeze": "#D55E00",
-    "in_turn": "#5C2800",
-    "gait": "#0060A0",
-    "faint": "#7CC4EE",
-    "ink": "#1B2430",
-}
 WIDTH_IN = 10
 
 _STYLE = {
@@ -75,14 +60,38 @@ def canvas(height_in: float, **margins_in: float) -> Figure:
 
 
 def panels(titles: list[str], height_in: float = 2.1) -> tuple[Figure, list[Axes]]:
-    """A row of charts. Each title names the vertical axis and its unit."""
-    figure = canvas(height_in)
-    row = figure.subplots(1, len(titles), squeeze=False, gridspec_kw={"wspace": 0.08 * len(titles)})
-    for axes, title in zip(row[0], titles, strict=True):
+    """A row of charts. Each title names the vertical axis and its unit.
+
+    Each has a cell of its own, so that `svg` can let the row wrap on a narrow screen.
+    """
+    figure, cell_in, row = (
+        Figure(figsize=(WIDTH_IN, height_in), frameon=False),
+        WIDTH_IN / len(titles),
+        [],
+    )
+    for index, title in enumerate(titles):
+        left, width = (index * cell_in + 0.5) / WIDTH_IN, (cell_in - 0.75) / WIDTH_IN
+        axes = figure.add_axes((left, 0.5 / height_in, width, 1 - 0.8 / height_in), gid="panel")
         axes.set_title(title, y=1)
         axes.grid(axis="y")
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    return figure, list(row[0])
+        row.append(axes)
+    return figure, row
+
+
+def bars(axes: Axes, places: Any, heights: Any, colour: str) -> None:
+    """As one collection, which draws far quicker than a patch for each."""
+    outlines = [
+        [(at - 0.4, 0), (at - 0.4, height), (at + 0.4, height), (at + 0.4, 0)]
+        for at, height in zip(places, heights, strict=True)
+        if height
+    ]
+    axes.add_collection(PolyCollection(outlines, facecolor=colour, linewidth=0), autolim=False)
+
+
+def hour_axis(axes: Axes) -> None:
+    axes.set_xticks(range(0, 25, 4), [f"{hour:02}:00" for hour in range(0, 25, 4)])
+    axes.set(xlim=(0, 24), xlabel="Local time")
 
 
 def day_axis(axes: Axes, days: pd.DatetimeIndex, most_ticks: int = 4) -> None:
@@ -123,10 +132,19 @@ def svg(figure: Figure, name: str, description: str) -> Markup:
     figure.savefig(
         text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
     )
-    view_box, body = re.findall(r'<svg[^>]*(viewBox="[^"]*")[^>]*>(.*)', text.getvalue(), re.S)[0]
+    body, definitions = re.findall(
+        r'<g id="figure_1">(.*)\n </g>(.*)</svg>', text.getvalue(), re.S
+    )[0]
+    cells = [f"<g>{cell}" for cell in body.split('<g id="panel">')[1:]] or [body]
+    cells[0] = definitions + cells[0]
+    width, height = 72 * figure.get_size_inches() / [len(cells), 1]
+    body = "".join(
+        f'<svg viewBox="{index * width:g} 0 {width:g} {height:g}">{cell}</svg>'
+        for index, cell in enumerate(cells)
+    )
     body = re.sub(r'( id="|url\(#|href="#)', rf"\1{name}-", body)
     # The page's own style sheet sets the font and the joins.
-    body = re.sub(r"<style.*?</style>|font-family: [^;\"]*;? ?", "", body, flags=re.S)
+    body = re.sub(r"font-family: [^;\"]*;? ?", "", body)
     body = re.sub(r"\s+", " ", re.sub(r"(\d\.\d\d)\d+(?= )", r"\1", body))
     label = Markup('role="img" aria-label="{}"').format(description)
-    return Markup(f'<svg id="{name}" {view_box} {label}>{body}')
+    return Markup(f'<div id="{name}" class="panels of{len(cells)}" {label}>{body}</div>')

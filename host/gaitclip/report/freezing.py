@@ -1,5 +1,6 @@
-"""How often and how long the participant froze, at what hours, in turns, and the cues given."""
+"""How often and how long the participant froze, in turns or not, and the cues given."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from gaitclip.report import drawing
 from gaitclip.report.drawing import COLOURS
+from gaitclip.report.freezing_accuracy import Figures, known
+from gaitclip.report.setups import worn_setups
 from gaitclip.study.outcomes.history import History
 
 _DURATION_EDGES_S = (0, 2, 5, 10, 30, 60, np.inf)
@@ -29,7 +32,7 @@ def by_hour(history: History, days: pd.DatetimeIndex) -> pd.DataFrame:
         {
             "measured_s": calendar.seconds(history.measuring("fog")),
             "walking_s": calendar.seconds(history.walking_or_frozen),
-            "frozen_s": calendar.seconds(history.frozen),
+            "frozen_s": calendar.seconds(history.time_frozen),
         }
     )
     chosen = on_days(calendar.slices, days)
@@ -59,25 +62,29 @@ def freezing_section(
         "judged": len(judged),
         "in_turns": int(judged.sum()),
         "festinations": on_days(daily, days)["festinations"].sum(min_count=1),
-        "charts": _charts(history, daily, freezes, hours) if len(history.events["fog"]) else [],
+        "charts": _charts(history, daily, freezes) if len(history.events["fog"]) else [],
     }
 
 
-def _charts(
-    history: History, daily: pd.DataFrame, freezes: pd.DataFrame, hours: pd.DataFrame
-) -> list[Markup]:
-    clock, (counts, shares) = drawing.panels(
-        ["Freezes by hour (count)", "Time frozen by hour (% of walking time)"]
-    )
-    _stack(counts, freezes, freezes["start_local"].dt.hour, 24, shift=0.5)
-    drawing.hatch_missing(counts, hours["measured_s"] == 0, 0)
-    shares.bar(hours.index + 0.5, hours["frozen_pct"].fillna(0), color=COLOURS["freeze"])
-    shares.set_ylim(0, max(1, 1.1 * hours["frozen_pct"].fillna(0).max()))
-    drawing.hatch_missing(shares, hours["frozen_pct"].isna(), 0)
-    for axes in (counts, shares):
-        axes.set_xticks(range(0, 25, 4), [f"{hour:02}:00" for hour in range(0, 25, 4)])
-        axes.set(xlim=(0, 24), xlabel="Local time")
+def false_alarms(
+    history: History, days: pd.DataFrame, own_results: Iterable[Figures] = ()
+) -> float:
+    """How many freezes these rows of the daily outcomes would count for someone who never froze.
 
+    NaN if the rate of some setup that was worn on them is not known.
+    """
+    measured = history.calendar.span(days["day"][days["freezes"].notna()]) & history.measuring(
+        "fog"
+    )
+    expected = 0 if measured else np.nan
+    for setup in worn_setups(history, measured):
+        per_h = known(setup, own_results).false_alarms_per_h
+        worn_h = (history.worn_with(setup) & measured).total_s / 3600
+        expected += worn_h * (np.nan if per_h is None else per_h)
+    return expected
+
+
+def _charts(history: History, daily: pd.DataFrame, freezes: pd.DataFrame) -> list[Markup]:
     course, (each_day, lengths) = drawing.panels(
         ["Freezes by day, whole record (count)", "Freezes by duration (count)"]
     )
@@ -92,30 +99,31 @@ def _charts(
     _stack(lengths, freezes, classes, len(_DURATION_LABELS))
     lengths.set_xticks(range(len(_DURATION_LABELS)), _DURATION_LABELS)
     lengths.set(xlim=(-0.6, len(_DURATION_LABELS) - 0.4), xlabel="Duration (s)")
-    return [
-        drawing.svg(clock, "freezing-hours", "Freezes and time frozen by hour of the day"),
-        drawing.svg(course, "freezing-days", "Freezes by day and by duration"),
-    ]
+    return [drawing.svg(course, "freezing-days", "Freezes by day and by duration")]
 
 
-def _stack(axes: Axes, freezes: pd.DataFrame, columns: Any, count: int, shift: float = 0) -> None:
+def _stack(axes: Axes, freezes: pd.DataFrame, columns: Any, count: int) -> None:
     """A bar of the freezes in each column, with those in turns at its foot."""
     columns = np.asarray(columns, int)
     in_turn = freezes["in_turn"].fillna(False).to_numpy(bool)
     for colour, chosen in (("freeze", columns), ("in_turn", columns[in_turn])):
         places, heights = np.unique(chosen, return_counts=True)
-        axes.bar(places + shift, heights, color=COLOURS[colour])
+        drawing.bars(axes, places, heights, COLOURS[colour])
     axes.set_ylim(0, 1.15 * max(2, np.bincount(columns, minlength=count).max()))
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
 
 
 def cue_section(history: History, days: pd.DatetimeIndex) -> list[dict[str, Any]]:
-    """The cues of `days`, grouped by their output and by what ended them."""
+    """The cues of `days`, by whether their alarm was withdrawn, their output and their end."""
     cues = on_days(history.events["cue"], days)
-    groups = cues.groupby(["output", "stopped_by"], dropna=False).agg(
+    groups = cues.groupby(["withdrawn", "output", "stopped_by"], dropna=False).agg(
         count=("duration_s", "size"),
         median_s=("duration_s", "median"),
         tempo_bpm=("tempo_bpm", "median"),
     )
     groups["share_pct"] = 100 * groups["count"] / len(cues)
-    return groups.sort_values("count", ascending=False).reset_index().to_dict("records")
+    return (
+        groups.reset_index()
+        .sort_values(["withdrawn", "count"], ascending=[True, False])
+        .to_dict("records")
+    )

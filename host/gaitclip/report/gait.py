@@ -25,6 +25,11 @@ _FEWEST_BOUTS = 3
 # The summary names a best and a worst half hour only from those with this many bouts.
 _FEWEST_BOUTS_TO_RANK = 10
 _SCATTERED_BOUTS = 300
+# How the baseline's days and the recent ones are marked.
+_PERIODS: list[dict[str, Any]] = [
+    {"color": COLOURS[colour], "marker": marker, "linestyle": "none"}
+    for colour, marker in (("gait", "o"), ("freeze", "D"))
+]
 
 
 def by_day_chart(daily: pd.DataFrame) -> Markup | None:
@@ -93,31 +98,42 @@ def _frozen_after_doses(history: History, days: pd.DatetimeIndex) -> np.ndarray:
     edges = np.minimum(edges, doses[["next_s"]].to_numpy())
     frozen_s, walking_s = (
         spans.seconds_within(edges[:, :-1], edges[:, 1:]).sum(axis=0)
-        for spans in (history.frozen, history.walking_or_frozen)
+        for spans in (history.time_frozen, history.walking_or_frozen)
     )
     return 100 * frozen_s / np.where(walking_s >= LEAST_WALKING_S, walking_s, np.nan)
 
 
-def warning_chart(warning: EarlyWarning) -> Markup | None:
-    """Lan's scatter plot with the SVM's boundary, and the same days in order of time."""
+def course_chart(daily: pd.DataFrame, warning: EarlyWarning) -> Markup | None:
+    """Speed and step length on the days that the early warning compares."""
     found = warning.comparison
     if found is None:
         return None
-    figure, (scatter, course) = drawing.panels(
-        ["Step length (m)", "Step length × frequency, by day (m/s)"], 3
-    )
+    figure, row = drawing.panels([title for title, *_ in _MEASURES[:2]])
     days = pd.date_range(warning.days.index[0], warning.days.index[-1])
-    speed = warning.days.prod(axis=1).reindex(days)
-    course.plot(range(len(days)), speed, ".-", color=COLOURS["hatch"], linewidth=0.8)
-    for own, colour, marker in ((found.baseline, "gait", "o"), (found.recent, "freeze", "D")):
-        look: dict[str, Any] = {"color": COLOURS[colour], "marker": marker, "linestyle": "none"}
+    usable = daily.set_index("day").loc[warning.days.index].reindex(days)
+    for axes, (_, _, column, factor) in zip(row, _MEASURES, strict=False):
+        values = usable[column.format("mean")] * factor
+        axes.plot(range(len(days)), values, ".-", color=COLOURS["hatch"], linewidth=0.8)
+        for own, look in zip((found.baseline, found.recent), _PERIODS, strict=True):
+            axes.plot(days.get_indexer(own.index), values[own.index], **look)
+        drawing.steady_limits(axes, values)
+        drawing.day_axis(axes, days, 6)
+    return drawing.svg(figure, "early-warning", "Baseline days and recent days compared")
+
+
+def warning_chart(warning: EarlyWarning) -> Markup | None:
+    """Lan's scatter plot, with the SVM's boundary."""
+    found = warning.comparison
+    if found is None:
+        return None
+    figure, (scatter,) = drawing.panels(["Step length (m)"], 3)
+    figure.set_figwidth(drawing.WIDTH_IN / 2)
+    scatter.set_position((0.1, 1 / 6, 0.85, 0.73))
+    for own, look in zip((found.baseline, found.recent), _PERIODS, strict=True):
         bouts = on_days(warning.bouts, own.index)[FEATURES]
         bouts = bouts.iloc[:: -(-len(bouts) // _SCATTERED_BOUTS)]
         scatter.plot(*bouts.to_numpy().T, markersize=2, markeredgewidth=0, alpha=0.35, **look)
         scatter.plot(*own.to_numpy().T, markersize=6, markeredgecolor="white", zorder=3, **look)
-        places = days.get_indexer(own.index)
-        course.plot(places, speed[own.index], **look)
-        course.hlines(speed[own.index].mean(), places[0], places[-1], COLOURS[colour])
     shown = pd.concat([warning.bouts[FEATURES].quantile([0.05, 0.95]), warning.days])
     (left, right), (low, high) = (shown.agg(["min", "max"]).T * [0.97, 1.03]).to_numpy()
     a, b, c = found.boundary
@@ -126,6 +142,4 @@ def warning_chart(warning: EarlyWarning) -> Markup | None:
         scatter.axline(foot, foot + [b, -a], color=COLOURS["ink"], linestyle="--", linewidth=1)
     scatter.set(xlim=(left, right), ylim=(low, high), xlabel="Step frequency (steps/s)")
     scatter.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    drawing.steady_limits(course, speed)
-    drawing.day_axis(course, days, 7)
-    return drawing.svg(figure, "early-warning", "Baseline days and recent days compared")
+    return drawing.svg(figure, "classifier", "Baseline days and recent days, and their boundary")

@@ -19,8 +19,11 @@ _MEASURES = {
 }
 
 
-def walk_test_section(history: History) -> dict[str, Any]:
-    """`tests` are newest first, and include those that were not completed."""
+def walk_test_section(history: History, days: pd.DatetimeIndex | None = None) -> dict[str, Any]:
+    """`tests` are newest first, and include those that were not completed.
+
+    `days` confines them, though their baseline may be from before.
+    """
     tests = history.events["walk_test"]
     complete = tests["outcome"].fillna("") == "complete"
     values = tests[list(_MEASURES)].astype(float).where(complete, axis=0)
@@ -33,11 +36,14 @@ def walk_test_section(history: History) -> dict[str, Any]:
     baselines = baselines.where(marked | same | given["total_time_s"].isna(), given, axis=0)
     change = values["total_time_s"] / baselines["total_time_s"].where(lambda time_s: time_s > 0)
     rows = tests.assign(complete=complete, change_pct=(100 * (change - 1)).mask(marked))
-    done = rows[complete]
+    rows = rows if days is None else rows[rows["day"].isin(days)]
+    done = rows[rows["complete"]]
     return {
         "tests": rows.iloc[::-1].to_dict("records"),
         "latest": done.iloc[-1] if len(done) else None,
-        "chart": _chart(done, values[complete], baselines[complete]) if len(done) > 1 else None,
+        "chart": _chart(done, values.loc[done.index], baselines.loc[done.index])
+        if len(done) > 1
+        else None,
     }
 
 

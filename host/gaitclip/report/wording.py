@@ -1,7 +1,7 @@
 """How the pages write numbers and times. What was not measured is a dash, never a zero."""
 
 from collections.abc import Callable
-from datetime import datetime
+from datetime import date as Date
 from typing import Any
 
 import pandas as pd
@@ -21,6 +21,13 @@ def number(value: Any, digits: int = 0, unit: str = "", signed: bool = False) ->
         return DASH
     text = f"{value:{'+' if signed else ''}z,.{digits}f}".replace("-", "−")
     return f"{text}\N{NO-BREAK SPACE}{unit}" if unit else text
+
+
+def about(count: Any) -> str:
+    """An estimated count, with no more digits than it deserves."""
+    if not known(count):
+        return "not known"
+    return "under 1" if count < 1 else f"about {number(float(f'{count:.2g}'))}"
 
 
 def duration(seconds: Any) -> str:
@@ -43,7 +50,7 @@ def age(seconds: Any) -> str:
     return (f"{seconds // 86_400:.0f} days" if seconds >= 172_800 else duration(seconds)) + " ago"
 
 
-def date(day: datetime, year: bool = True) -> str:
+def date(day: Date, year: bool = True) -> str:
     return f"{day.day} {day:%b}" + (f" {day.year}" if year else "")
 
 
@@ -71,5 +78,5 @@ def css_text(text: str) -> str:
 
 FILTERS: dict[str, Callable] = {
     function.__name__: function
-    for function in (number, duration, age, date, dates, moment, words, counted, css_text)
+    for function in (number, about, duration, age, date, dates, moment, words, counted, css_text)
 }

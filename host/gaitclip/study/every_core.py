@@ -48,7 +48,7 @@ def on_every_core(
         return
     pool = loky.ProcessPoolExecutor(workers, initializer=_follow, initargs=(os.getpid(),))
     try:
-        path = study._store.database.path.resolve()
+        path = study.store.database.path.resolve()
         futures = [pool.submit(_run, task, path) for task in tasks]
         yield (future.result() for future in futures)
     except loky.BrokenProcessPool as error:

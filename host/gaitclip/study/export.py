@@ -91,7 +91,7 @@ def export(
             partial(_share, name, share_folder(draft, number), formats, earlier.get(name))
             for number, name in enumerate(names)
         ]
-        estimate_s = event_count(study._store, names) / 100_000 + len(names) / 5
+        estimate_s = event_count(study.store, names) / 100_000 + len(names) / 5
         joiner, shares, unchanged = _Joiner(draft, formats), {}, 0
         with on_every_core(study, tasks, estimate_s, jobs) as results:
             findings = next(results)
@@ -104,8 +104,8 @@ def export(
                 shares[name] = share | {"parts": parts}
                 findings += [Finding(**one) for one in share["findings"]]
         joiner.finish()
-        counts = totals(study._store, study.assignments(names))
-        validation = piecewise.joined(study.code, counts, findings)
+        counts = totals(study.store, study.assignments(names))
+        validation = Validation(study.code, counts, piecewise.in_order(findings))
         frames = {
             "fleet": study.fleet(names),
             "flags": findings_table(validation.findings),
@@ -142,7 +142,7 @@ def _stamps(folder: Path, files: list[str]) -> str:
 
 
 def _shared_findings(study: Study) -> list[Finding]:
-    return piecewise.shared_findings(study._store)
+    return piecewise.shared_findings(study.store)
 
 
 def _share(
@@ -151,11 +151,11 @@ def _share(
     """Check and write a participant as they are at one moment, unless they have not changed."""
     with study.snapshot():
         owners = study.assignments(name)
-        stored = StoredEvents(study._store)
-        fingerprint, digests = piecewise.fingerprint(study._store, owners, stored)
+        stored = StoredEvents(study.store)
+        fingerprint, digests = piecewise.fingerprint(study.store, owners, stored)
         if earlier and earlier["fingerprint"] == fingerprint:
             return None
-        findings = piecewise.own_findings(study._store, owners, digests)
+        findings = piecewise.own_findings(study.store, owners, digests)
         events = write_share(study, name, stored, folder, formats)
     return {"fingerprint": fingerprint, "events": events, "findings": list(map(vars, findings))}
 

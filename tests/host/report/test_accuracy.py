@@ -38,7 +38,10 @@ def test_freezing_figures_follow_the_card_and_the_preset(placement, model, prese
     figures = card["cross_validated"]["presets"][preset]
     text = said("freezing", {"placement": placement, "fog_preset": preset})
     assert f"finds {100 * figures['episode_recall']:.0f}" in text
-    assert f"{figures['false_alarms_per_h']:.1f} false alarms" in text
+    assert float(re.search(r"([\d.]+) false alarms", text)[1]) == pytest.approx(
+        figures["false_alarms_per_h"], abs=0.051
+    )
+    assert text.index("daily life") < text.index("laboratory") and f"{preset} preset" in text
 
 
 def test_shipped_figures_are_not_claimed_for_another_method_or_model():

@@ -25,9 +25,10 @@ function measure(width) {
   frame.width = width;
   frame.offsetWidth;
   const page = frame.contentDocument, charts = {}, clipped = [];
-  for (const chart of page.querySelectorAll("svg")) {
+  for (const chart of page.querySelectorAll(".panels, .days")) {
     const box = chart.getBoundingClientRect();
-    charts[chart.id] = box.height;
+    charts[chart.id || chart.querySelector("svg").id] = box.height;
+    if (box.right > page.documentElement.clientWidth) clipped.push(chart.id);
     for (const label of chart.querySelectorAll("text")) {
       const own = label.getBoundingClientRect();
       if (own.left < box.left || own.right > box.right || own.top < box.top
@@ -35,7 +36,7 @@ function measure(width) {
     }
   }
   const root = page.documentElement;
-  const fill = id => page.querySelector(`#${id} path, #${id} use`);
+  const fill = id => page.querySelector(`#${id} path, #${id} rect`);
   const fills = ["missing", "not_worn", "sitting"].map(state => fill("timeline0-" + state))
     .filter(Boolean).map(shape => frame.contentWindow.getComputedStyle(shape).fill);
   const overflow = root.scrollWidth - root.clientWidth;
@@ -103,9 +104,12 @@ def test_pages_link_and_draw_on_a_desktop_and_a_phone_and_fetch_nothing_else(chr
     assert [(view["overflow"], view["clipped"]) for view in views] == [(0, [])] * 4
     study, _, participant, _ = views
     assert "Speed −" in study["text"]
+    # The banner, the tile and the study page give one figure.
+    slower = re.search(r"(\d+\s%) slower", participant["text"])[1]
+    assert f"(−{slower})" in participant["text"] and f"Speed −{slower}" in study["text"]
     assert "This is a prompt to see a clinician" in participant["text"]
     assert participant["charts"].keys() == {
-        *("timeline0", "timeline1", "freezing-hours", "freezing-days"),
+        *("timeline0", "timeline1", "average-day-chart", "freezing-days", "classifier"),
         *("gait-days", "gait-doses", "early-warning", "walk-tests"),
     }
     assert min(participant["charts"].values()) > 150
@@ -115,4 +119,4 @@ def test_pages_link_and_draw_on_a_desktop_and_a_phone_and_fetch_nothing_else(chr
 def test_a_participant_prints_on_a_few_pages(chromium, site, tmp_path):
     pdf = tmp_path / "page.pdf"
     chromium(f"--print-to-pdf={pdf}", (site / "clinic" / "participant-P001.html").as_uri())
-    assert 3 <= len(re.findall(rb"/Type /Page\b", pdf.read_bytes())) <= 6
+    assert 3 <= len(re.findall(rb"/Type /Page\b", pdf.read_bytes())) <= 7

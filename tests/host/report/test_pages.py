@@ -1,16 +1,13 @@
 import re
-from datetime import UTC, datetime
 
 import pytest
 
 from gaitclip.cli import main
-from gaitclip.report import write_report
 from gaitfw import events
-from support.pages import Page
+from support.pages import pages_of
 from support.studies import MadeUpStudy, tamper
 from support.wearing import Wearer
 
-NOW = datetime(2026, 3, 6, 12, tzinfo=UTC)
 TYPED = '</style><script>x("$\\a$")</script>/../&é'
 
 
@@ -18,22 +15,6 @@ TYPED = '</style><script>x("$\\a$")</script>/../&é'
 def made(tmp_path):
     with MadeUpStudy(tmp_path / "study") as study:
         yield study
-
-
-def pages_of(made, **options):
-    """The study page and the first participant's, checked for what every page must be."""
-    index = write_report(made.folder, made.folder.parent / "out", now=NOW, **options)
-    paths = [index, *sorted(index.parent.glob("participant-*.html"))]
-    pages = [Page(path) for path in paths]
-    for page in pages:
-        assert not re.search(r"\b(nan|NaT|None(?! (detected|completed))|inf)\b|<NA>", page.text[""])
-        assert len(page.ids) == len(set(page.ids))
-        assert not page.tags & {"script", "img", "iframe", "object"}
-        for link in set(page.links) - {"data:,"}:
-            file, _, anchor = link.partition("#")
-            target = pages[paths.index(index.parent / file)] if file else page
-            assert not anchor or anchor in target.ids
-    return pages[:2]
 
 
 def test_four_days_give_the_figures_worked_out_by_hand(made):
@@ -54,7 +35,8 @@ def test_four_days_give_the_figures_worked_out_by_hand(made):
     summary = page.text["summary"]
     for expected in (
         "mean of 3 valid days",
-        "Freezes 2.0 a day Time frozen 10.0 % of walking",
+        "Freezes 2.0 a day False alarms alone: ",
+        "Time frozen 10.0 % of walking",
         "Speed 1.00 m/s Step length 0.50 m Cadence 120 steps/min Steps 360 a day",
         "typically 10 s and at most 15 s. 50 % were in turns",
         "Fastest 1–1.5 h after a dose (1.20 m/s), slowest 3–3.5 h after (0.80 m/s)",
@@ -63,14 +45,16 @@ def test_four_days_give_the_figures_worked_out_by_hand(made):
     ):
         assert expected in summary
     assert "Not completed: cancelled" in page.text["walk"]
-    assert "buzzer walking 3 100 % 14 s 100" in page.text["cues"]
+    assert "A confirmed freeze buzzer walking 3 100 % 14 s 100" in page.text["cues"]
     assert "53.0 h worn, 0 s not worn and 67.0 h with no data" in page.text["quality"]
     for section in ("timeline", "freezing", "gait", "walk"):
         assert "Known accuracy" in page.text[section]
     assert {"timeline0-missing", "timeline0-sitting", "timeline0-fog"} <= set(page.ids)
-    assert (
-        "P001 Wearing worn 5.0 h ago 3 of 5 1 belt, 16.0 h ago 12 %" in index.text["participants"]
-    )
+    row = index.text["participants"]
+    assert "P001 Wearing worn 5.0 h ago 3 of 5 1 valid week belt, 16.0 h ago 12 % 2.0 a day" in row
+    assert "P001 not charged" in index.text["calls"]
+    assert not re.search("stride|F1|ICC", page.text[""].partition("Appendix")[0], re.I)
+    assert "ICC" in page.text["appendix"]
 
 
 def test_one_minute_is_shown_close_up_and_is_not_scaled_to_a_day(made):

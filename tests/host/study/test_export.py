@@ -1,5 +1,10 @@
 import csv
+import errno
+import itertools
 import json
+import re
+import shutil
+from pathlib import Path
 
 import pandas as pd
 import pyarrow.dataset
@@ -99,3 +104,57 @@ def test_an_earlier_export_is_replaced_but_other_files_never_are(study, tmp_path
     with pytest.raises(GaitclipError, match="analysis.R is not from an earlier export"):
         export(study, tmp_path)
     assert (tmp_path / "notes.txt").exists() and (tmp_path / "csv" / "analysis.R").exists()
+
+
+def contents(folder):
+    return {
+        path.relative_to(folder).as_posix(): path.read_bytes()
+        for path in folder.rglob("*")
+        if path.is_file() and path.name != "export.json"
+    }
+
+
+def test_unchanged_participants_are_reused_and_give_the_same_files(tmp_path):
+    with MadeUpStudy(tmp_path / "study") as made, Study(made.folder) as study:
+        first, second = made.wear("P1"), made.wear("P2")
+        first.send(steps(3))
+        second.send([*steps(5), (events.FALL, 9, 400, 300), (events.STEP, 9000, 9000)])
+        export(study, tmp_path / "out")
+        first.send(steps(30, start=5000))
+        done = export(study, tmp_path / "out")
+        assert (done.unchanged, done.events, done.validation) == (1, 40, study.validate())
+        export(study, tmp_path / "fresh", jobs=2)
+        assert contents(tmp_path / "out") == contents(tmp_path / "fresh")
+        assert read(tmp_path / "out" / "csv" / "falls.csv")[0]["after_freeze"] == "false"
+        (tmp_path / "out" / "csv" / "step.csv").write_text("edited")
+        assert export(study, tmp_path / "out").unchanged == 0
+
+
+@pytest.mark.parametrize("moves", range(0, 8, 3))
+def test_an_interrupted_export_leaves_the_earlier_one(study, out, tmp_path, monkeypatch, moves):
+    folder, replace, done = shutil.copytree(out, tmp_path / "out"), Path.replace, itertools.count()
+
+    def interrupted(source, target):
+        replace(source, target)
+        if next(done) == moves:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Path, "replace", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        export(study, folder, participants=["P3"])
+    assert contents(folder) == contents(out)
+    assert (folder / "export.json").read_text() == (out / "export.json").read_text()
+
+
+def test_a_full_disk_names_the_path_and_a_killed_draft_is_swept(study, tmp_path, monkeypatch):
+    def full(*_, **__):
+        raise OSError(errno.ENOSPC, "Error writing bytes to file")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(pyarrow.parquet, "write_table", full)
+        with pytest.raises(GaitclipError, match=f"{re.escape(str(tmp_path))}.*disk is full"):
+            export(study, tmp_path / "new" / "out")
+    assert list(tmp_path.iterdir()) == []
+    (tmp_path / ".newab12cd34" / "csv").mkdir(parents=True)
+    export(study, tmp_path, ["csv"], ["P3"])
+    assert not list(tmp_path.glob(".*"))

@@ -12,9 +12,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
-from sklearn.model_selection import StratifiedKFold, cross_val_predict
-from sklearn.svm import SVC
 
 SHORTEST_BOUT_S = 10
 FEWEST_BOUTS = 10
@@ -121,6 +118,10 @@ def _compare(days: pd.DataFrame) -> Comparison:
 
 def _separate(baseline: np.ndarray, recent: np.ndarray) -> tuple[float, tuple[float, float, float]]:
     """A linear SVM's accuracy on held-out days, and its boundary when fitted to all of them."""
+    # These take seconds to load, and many records are too short to need them.
+    from sklearn.model_selection import StratifiedKFold, cross_val_predict
+    from sklearn.svm import SVC
+
     points = np.concatenate([baseline, recent])
     is_recent = np.arange(len(points)) >= len(baseline)
     # This scaling does not look at which days are recent, so it tells a fold nothing of its test.
@@ -137,10 +138,12 @@ def _separate(baseline: np.ndarray, recent: np.ndarray) -> tuple[float, tuple[fl
 
 def _margin(before: np.ndarray, after: np.ndarray) -> float:
     """Half the width of Student's 95 % interval for the difference of two means."""
+    from scipy.special import stdtrit
+
     freedom = len(before) + len(after) - 2
     variance = (before.var() * len(before) + after.var() * len(after)) / freedom
     error = np.sqrt(variance * (1 / len(before) + 1 / len(after)))
-    return float(stats.t.isf(_SIGNIFICANCE, freedom) * error)
+    return float(stdtrit(freedom, 1 - _SIGNIFICANCE) * error)
 
 
 def _percent(log_ratio: float) -> float:

@@ -15,17 +15,27 @@ from gaitclip.study.outcomes import episodes
 from gaitclip.study.outcomes.clips import NOT_WORN as NOT_WORN
 from gaitclip.study.outcomes.clips import OBSERVED, OneClipAtATime
 from gaitclip.study.outcomes.episodes import TURN_MARGIN_S as TURN_MARGIN_S
-from gaitclip.study.outcomes.left_out import Events, without_left_out
+from gaitclip.study.outcomes.left_out import STUCK, Events, reported, without_left_out
 from gaitclip.study.outcomes.setups import Setup, in_force, setups_of
 from gaitclip.study.outcomes.spans import Spans, Spread
-from gaitclip.study.outcomes.wall_clock import SLICE_S, Calendar, WallClock
+from gaitclip.study.outcomes.wall_clock import Calendar, WallClock
 from gaitclip.study.reader import StudyReader
 from gaitclip.study.settings import LENGTH_SETTINGS
 from gaitclip.study.store import Assignment
 from gaitclip.study.visits import Visit, visits_of
 
 _DONE = ("dose", "cue", "walk_test", "fall")
-_LOG = ("unavailable", "boot", "settings", "loss", "gap", "quality", "shutdown", "fault")
+_LOG = (
+    "unavailable",
+    "boot",
+    "settings",
+    "loss",
+    "gap",
+    "quality",
+    "shutdown",
+    "fault",
+    "calibration",
+)
 # Presses of the dose button this close are one dose, whether repeated or on a second clip.
 _SAME_DOSE_S = 300
 # Step length and frequency are comparable only while these stay the same.
@@ -89,12 +99,9 @@ class History:
 
     def during(self, first_day: date | None, last_day: date | None) -> "History":
         """Only the local days from one to the other, both included. None leaves that end open."""
-        slices = self.calendar.slices
-        days = slices["day"].to_numpy().astype("datetime64[D]")
-        inside = (days >= np.datetime64(first_day or date.min)) & (
-            days <= np.datetime64(last_day or date.max)
-        )
-        window = Spans(slices["start_s"][inside], slices["start_s"][inside] + SLICE_S)
+        days = self.calendar.days
+        inside = (days.date >= (first_day or date.min)) & (days.date <= (last_day or date.max))
+        window = self.calendar.span(days[inside])
 
         def cut(named: dict[str, Spans]) -> dict[str, Spans]:
             return {name: part for name, spans in named.items() if (part := spans & window)}
@@ -135,11 +142,11 @@ def load_history(
         owners = [owner for owner in owners if source_of(owner) == source]
         if not owners:
             raise GaitclipError(f"{participant!r} has no data whose source is {source!r}.")
-        stored = stored or StoredEvents(study._store)
+        stored = stored or StoredEvents(study.store)
         kinds = (*OBSERVED, *_DONE, *_LOG, "activity", "fall_end")
         events = {kind: timed_events(stored, owners, kind) for kind in kinds}
         setups = [setup for owner in owners for setup in setups_of(study, owner, events["boot"])]
-        visits = tuple(visits_of(study._store, participant))
+        visits = tuple(visits_of(study.store, participant))
     events["fall"] = episodes.whole_falls(events["fall"], events.pop("fall_end"))
     events["cue"] = episodes.with_verdicts(events["cue"], events["fog"])
     events, left_out = without_left_out(events, owners)
@@ -150,6 +157,10 @@ def load_history(
     for setup in setups:
         if not setup.finds_falls:
             line.unavailable["fall"] |= line.spoken[setup.assignment] & setup.span
+    for owner in owners:
+        line.unavailable["turn"] |= line.spoken[owner.id] & reported(
+            events["quality"], owner, STUCK
+        )
     if source == IMPORTED:
         line.unavailable["cue"] = line.worn
     doses, freezes = events["dose"], line.events["fog"]

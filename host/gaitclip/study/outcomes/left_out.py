@@ -26,7 +26,8 @@ def without_left_out(
 ) -> tuple[Events, dict[str, dict[str, Spans]]]:
     """The events that count, and for each assignment the time that does not, by cause.
 
-    Bouts in which gravity read wrong stay, without their length and speed.
+    Where gravity read wrong, or only part of the sensor was stuck, bouts stay without their length
+    and speed. The latter also spoils turns.
     """
     events = dict(events)
     left_out: dict[str, dict[str, Spans]] = defaultdict(dict)
@@ -35,16 +36,13 @@ def without_left_out(
             [one.from_ms / 1000 for one in owner.exclusions],
             [one.to_ms / 1000 for one in owner.exclusions],
         )
-        stuck = _reported(events["gap"], owner, STUCK)
-        misplaced = _reported(events["quality"], owner, WRONG_PLACE)
-        if tilted := _reported(events["quality"], owner, GRAVITY):
-            bouts = events["bout"]
-            spoilt = _touched(bouts, owner, tilted) & bouts["step_length_m"].notna()
-            events["bout"] = bouts.assign(
-                step_length_m=bouts["step_length_m"].mask(spoilt),
-                speed_m_s=bouts["speed_m_s"].mask(spoilt),
-                reason=bouts["reason"].mask(spoilt, GRAVITY),
-            )
+        stuck = reported(events["gap"], owner, STUCK)
+        misplaced = reported(events["quality"], owner, WRONG_PLACE)
+        for cause in (GRAVITY, STUCK):
+            if doubted := reported(events["quality"], owner, cause):
+                events["bout"] = _without_lengths(events["bout"], owner, doubted, cause)
+                if cause == STUCK:
+                    events["turn"] = events["turn"][~_touched(events["turn"], owner, doubted)]
         causes = {EXCLUDED: excluded, STUCK: stuck - excluded, WRONG_PLACE: misplaced - excluded}
         left_out[owner.id] = {cause: spans for cause, spans in causes.items() if spans}
         for kind, frame in events.items() if left_out[owner.id] else ():
@@ -55,10 +53,22 @@ def without_left_out(
     return events, left_out
 
 
-def _reported(frame: pd.DataFrame, owner: Assignment, cause: str) -> Spans:
+def reported(frame: pd.DataFrame, owner: Assignment, cause: str) -> Spans:
+    """The time that an assignment's gaps or quality events give for one cause."""
     if frame.empty:
         return Spans()
     return Spans.of(frame[(frame["assignment"] == owner.id) & (frame["cause"].fillna("") == cause)])
+
+
+def _without_lengths(
+    bouts: pd.DataFrame, owner: Assignment, spans: Spans, why: str
+) -> pd.DataFrame:
+    spoilt = _touched(bouts, owner, spans) & bouts["step_length_m"].notna()
+    return bouts.assign(
+        step_length_m=bouts["step_length_m"].mask(spoilt),
+        speed_m_s=bouts["speed_m_s"].mask(spoilt),
+        reason=bouts["reason"].mask(spoilt, why),
+    )
 
 
 def _touched(frame: pd.DataFrame, owner: Assignment, spans: Spans) -> np.ndarray:

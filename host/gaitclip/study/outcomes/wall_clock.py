@@ -60,6 +60,11 @@ class Calendar:
         self._minutes = self.slices["minute"].to_numpy()
         self._rows = self.days.get_indexer(self.slices["day"])
 
+    def span(self, days: ArrayLike) -> Spans:
+        """The time that these local days cover."""
+        starts_s = self._starts_s[self.slices["day"].isin(days).to_numpy()]
+        return Spans(starts_s, starts_s + SLICE_S)
+
     def seconds(self, spans: Spans | Spread) -> pd.Series:
         """How much of each slice `spans` covers."""
         return pd.Series(self._covered(spans), self.slices.index)

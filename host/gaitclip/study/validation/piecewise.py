@@ -16,15 +16,15 @@ from gaitclip.study.store.schema import SEALED
 from gaitclip.study.store.seals import Ledger, Sealer
 from gaitclip.study.validation.flagged import flagged
 from gaitclip.study.validation.integrity import study_damage, tampering_with
-from gaitclip.study.validation.result import Finding, Totals, Validation
+from gaitclip.study.validation.result import Finding
 
 EventDigests = Mapping[str, list[bytes] | None]
 
-_SETTLED_S = 2
+_FINE_TICK_S, _COARSE_TICK_S = 0.05, 2
 
 
 def folder_stamp(store: Store) -> str:
-    """Changes with any write to the database, its log or the keys, and takes no time.
+    """Changes with any write to the database, its log or the keys. Take it before reading them.
 
     The files are not opened: closing one would drop the locks that SQLite holds for this process.
     """
@@ -36,9 +36,10 @@ def folder_stamp(store: Store) -> str:
             if not facts.st_size:
                 continue
             marks += [file.name, facts.st_ino, facts.st_size, facts.st_mtime_ns, facts.st_ctime_ns]
-            # A file system's clock is coarse, so a write just now may not show in the next stamp.
-            if time.time() - facts.st_mtime < _SETTLED_S:
-                marks.append(os.urandom(16))
+            # A file system's clock is coarse. Once it has moved on, any further write will show.
+            tick_s = _FINE_TICK_S if facts.st_mtime_ns % 10**9 else _COARSE_TICK_S
+            if 0 <= (age_s := time.time() - facts.st_mtime) < tick_s:
+                time.sleep(tick_s - age_s)
     return sha256(ascii(marks).encode()).hexdigest()
 
 
@@ -81,6 +82,6 @@ def shared_findings(store: Store) -> list[Finding]:
         return [Finding("database_damaged", str(error))]
 
 
-def joined(code: str, totals: Totals, findings: Iterable[Finding]) -> Validation:
-    ordered = sorted(findings, key=lambda one: (not one.is_fault, one.participant or ""))
-    return Validation(code, totals, tuple(ordered))
+def in_order(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """As `validate` lists them."""
+    return tuple(sorted(findings, key=lambda one: (not one.is_fault, one.participant or "")))
