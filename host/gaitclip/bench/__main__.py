@@ -1,8 +1,11 @@
 """`make bench`: speed and memory against their targets. Run it on an otherwise idle machine."""
 
 import argparse
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from gaitclip.bench import firmware, ingest, report, stages
+from gaitclip.bench import export, firmware, ingest, report, stages
+from gaitclip.bench.synthetic_study import build_trial
 
 
 def main() -> None:
@@ -31,6 +34,12 @@ def main() -> None:
     reporting = report.measure()
     _row("Report on a week of 100,000 steps: s", reporting["week_s"], most=10)
     _row("  on ten times the data: times as long", reporting["ratio"], most=10)
+    with TemporaryDirectory() as folder:
+        build_trial(Path(folder))
+        exporting, again = export.measure(Path(folder)), report.measure_again(Path(folder))
+    _row("Parquet export of 40 people: events a second", exporting["events_per_s"], least=150_000)
+    _row("Report on 40 people: s", again["first_s"])
+    _row("  again, unchanged: % of that time", 100 * again["share"], most=10)
 
 
 def _row(name: str, value: float, least: float | None = None, most: float | None = None) -> None:

@@ -106,8 +106,8 @@ class Receiver:
         names = self._participants
         if names is not None and not isinstance(names, str):
             # A code may be erased or corrected while this runs.
-            gone = {one.participant for one in erased}
-            gone |= {one.participant for one in self.assignments.values()}
+            gone = {entry.participant for entry in erased}
+            gone |= {owner.participant for owner in self.assignments.values()}
             names = [name for name in names if name not in gone or self._store.assignments(name)]
         for assignment in self._store.assignments_of(names):
             if assignment.withdrawn_ms is not None and erasure.on_device(self._store, assignment):
