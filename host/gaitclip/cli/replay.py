@@ -26,7 +26,7 @@ from gaitclip.lab.importing import Import, check_study
 from gaitclip.lab.model_folder import read_models
 from gaitclip.lab.readers import add_reader_arguments, read_from_arguments, recording_name
 from gaitclip.lab.readers.arguments import decimal_number, given_options
-from gaitclip.lab.readers.files import is_sidecar
+from gaitclip.lab.readers.files import is_sidecar, motion_files
 from gaitclip.lab.replay import Replayer
 from gaitclip.lab.replay_events import EventLog
 from gaitclip.lab.replay_summary import summary_lines
@@ -153,6 +153,7 @@ def _plan_import(
 def _recordings(files: list[Path]) -> list[Path]:
     """Leave out the labels and metadata that a wildcard brings, and refuse names that collide."""
     named: dict[str, Path] = {}
+    files = [each for path in files for each in motion_files(path) or [path]]
     for path in [path for path in files if not is_sidecar(path)] or files:
         name = recording_name(path)
         other = named.setdefault(name.casefold(), path)

@@ -5,11 +5,13 @@ import json
 import re
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import islice
 from pathlib import Path
 
-from gaitclip.device.recording import Source
+from gaitclip.device.recording import Label, Source
 from gaitclip.errors import GaitclipError
 from gaitclip.lab.readers.known import Hints
+from gaitclip.lab.readers.labels import KNOWN_LABELS
 from gaitclip.lab.readers.layout import Layout
 from gaitclip.text.tables import Row, read_table
 
@@ -20,6 +22,8 @@ _WORDS = {"ACCEL": "acc", "GYRO": "gyro"}
 _CHANNELS = dict.fromkeys(
     ("name", "component", "type", "tracked_point", "units", "placement", "status"), ()
 ) | {"sampling_frequency": ()}
+_EVENTS = dict.fromkeys(("onset", "duration", "trial_type", "value"), ())
+_VALUED = ("stride", "step_count", "turn")
 # Metadata may lie as far up as the data set's root: past motion/, the session and the subject.
 _LEVELS = 4
 
@@ -59,6 +63,22 @@ def source(file: Path) -> Source:
                     start = datetime.fromisoformat(text := row.text("acq_time"))
                     return Source(NAME, start, utc_only=text.endswith("Z"))
     return Source(NAME)
+
+
+def labels(file: object) -> list[Label]:
+    """The events of a motion file whose `trial_type` is one of our labels."""
+    if not (isinstance(file, Path) and _MOTION.fullmatch(file.name)):
+        return []
+    found = []
+    for listing in islice(_sidecars(file, "events.tsv"), 1):
+        for row in read_table(listing, _EVENTS, ("onset",)):
+            name = row.text("trial_type").lower()
+            if name in KNOWN_LABELS and (start_s := row.number("onset")) is not None:
+                end_s = start_s + (row.number("duration") or 0)
+                value = row.number("value") if name in _VALUED else None
+                if value is not None or name not in ("stride", "step_count"):
+                    found.append(Label(name, start_s, end_s, value))
+    return found
 
 
 def _heading(channel: Row) -> str:

@@ -62,15 +62,27 @@ def accelerometer_files(path: Path, sheet: str | None = None) -> list[Table]:
             folder = zipfile.Path(path)
         except zipfile.BadZipFile:
             raise GaitclipError(f"{path} is a damaged ZIP archive. Copy it again.") from None
+        if (folder / "log.bin").exists() and (folder / "info.txt").exists():
+            return [path]
     elif not path.is_dir():
         return [path]
+    elif motions := motion_files(path):
+        return _best(path, [*motions], "Name the files to read")
     tables = _tables(folder)
     inner = [entry for entry in folder.iterdir() if entry.is_dir() and entry.name != "__MACOSX"]
     if not tables and len(inner) == 1:
         tables = _tables(inner[0])
     # Text comes first, as an app's folder may also hold binary files that are no recordings.
     tables = [file for file in tables if _TEXT_ENDING.search(file.name)] or tables
+    if len(tables) == 1 and isinstance(tables[0], Path) and tables[0].suffix in WORKBOOK_ENDINGS:
+        return accelerometer_files(tables[0], sheet)
     return _best(path, tables, "Name the files to read")
+
+
+def motion_files(folder: Path) -> list[Path]:
+    """The recordings of a BIDS data set, subject or session. Empty for any other path."""
+    patterns = ("", "motion/", "ses-*/motion/", "sub-*/motion/", "sub-*/ses-*/motion/")
+    return sorted(file for within in patterns for file in folder.glob(f"{within}sub-*_motion.tsv"))
 
 
 def _is_workbook(path: Path) -> bool:
@@ -103,7 +115,9 @@ def companion(file: Table, role: str) -> Table | None:
         return None
     beside = file.parent.tables() if isinstance(file, Sheet) else _tables(cast(File, file.parent))
     found = [other for other in beside if _role(other) == (role, rest)]
-    return min(found, key=lambda other: len(other.name), default=None)
+    return min(
+        found, key=lambda other: (other.name[-3:] != file.name[-3:], len(other.name)), default=None
+    )
 
 
 def _stem(name: str) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 
 from gaitclip.device.recording import Label, Recording, Source
 from gaitclip.errors import GaitclipError
-from gaitclip.lab.readers import units
+from gaitclip.lab.readers import bids, units
 from gaitclip.lab.readers.exported_file import Export, Reading, naming
 from gaitclip.lab.readers.files import (
     Table,
@@ -159,6 +159,9 @@ def _read(
     if (beside := options.labels or labels_path(path)).exists() or options.labels:
         labels, label_notes = read_labels(beside, clock.first_time_s, recording.duration_s)
         notes += label_notes
+    elif listed := bids.labels(file):
+        labels = listed
+        notes.append(f"Labels from its _events.tsv: {len(labels)}")
     elif labels:
         freezes = sum(label.label == "fog" for label in labels)
         notes.append(f"Labels from the file's own columns: {freezes} fog")
@@ -184,7 +187,10 @@ def _acceleration(
 ) -> tuple[Stream, float]:
     stream, description = acc.timed.stream, acc.description
     try:
-        unit = units.acc_unit(stream, acc.unit, options.acc_unit, description)
+        if acc.sensor.columns or options.acc_unit:
+            unit = units.acc_unit(stream, acc.unit, options.acc_unit, description)
+        else:
+            unit = units.known_acc_unit(stream)
         if unit.warning and acc.sensor.kind is Kind.LINEAR:
             raise units.NoGravityError(description)
     except units.NoGravityError:

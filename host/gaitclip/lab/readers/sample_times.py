@@ -5,12 +5,12 @@ out of order, repeated rows, and times that are coarser than the samples or come
 """
 
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gaitclip.errors import GaitclipError
+from gaitclip.lab.readers.clock_changes import without_clock_changes
 from gaitclip.lab.readers.options import TIME_UNITS, ReadOptions, unit_size
 from gaitclip.lab.readers.repeats import without_repeated_blocks
 from gaitclip.lab.readers.resample import Stream
@@ -27,8 +27,6 @@ _COUNTER_WRAPS = (2.0**8, 2.0**16, 2.0**24, 2.0**31, 2.0**32)
 _CLOCK_WRAPS = (3600.0, 43200.0, 86400.0)
 _REORDER_ROWS = 256
 _SMOOTHING_S = 2.0
-# Daylight saving and time zones move a clock by whole quarters of an hour.
-_CLOCK_CHANGE_S = 900
 
 
 class ClockError(GaitclipError):
@@ -83,8 +81,10 @@ def timed(channel: Channel, label: str, stated_hz: float | None, options: ReadOp
         notes.append("Times come in bursts or are coarser than the samples; spread evenly")
     seconds = _rising(rows, per_second, notes)
     if channel.time and not channel.time.is_counter:
+        own = channel.time.per_second or TIME_UNITS.get(_inferred_unit(pace.period, start) or "")
+        stretch = own / per_second if own and source == "--rate-hz" else 1
         period_s = pace.period / per_second
-        seconds = _without_clock_changes(seconds, period_s, bool(options.rate_hz), notes)
+        seconds = without_clock_changes(seconds, period_s, stretch, bool(options.rate_hz), notes)
     ends = [seconds.read(at, at + 1)["time"][0] for at in (0, len(seconds) - 1)]
     if ends[1] - ends[0] > MAX_DAYS * 86400:
         raise ClockError(
@@ -275,40 +275,6 @@ def _smoothed(
             numbers = low + np.arange(len(chunk))
             chunk["time"] = period * numbers + np.interp(numbers, at, drift)
             result.append(chunk)
-    return result
-
-
-def _without_clock_changes(
-    rows: Spool, period_s: float, overruled: bool, notes: list[str]
-) -> Spool:
-    """A jump by whole quarters of an hour may be a gap, or the clock going forward."""
-    jumps: dict[int, float] = {}
-    gaps = 0
-    for first, chunk in rows.chunks(overlap=1):
-        lost_s = np.diff(chunk["time"]) - period_s
-        whole_s = np.rint(lost_s / _CLOCK_CHANGE_S) * _CLOCK_CHANGE_S
-        # A rate that overrules the file's stretches its jumps a little too.
-        near_s = 1 + 0.02 * whole_s * overruled
-        changed = (whole_s > 0) & (whole_s <= 86400) & (np.abs(lost_s - whole_s) < near_s)
-        jumps |= {first + int(at) + 1: lost_s[at] for at in np.flatnonzero(changed)}
-        gaps += int(np.sum(lost_s[~changed] > 1))
-    for row, lost in islice(jumps.items(), 3):
-        outcome = (
-            "ignored, as --rate-hz overrules it"
-            if overruled
-            else "taken as a gap. If only the clock changed, give --rate-hz"
-        )
-        line = rows.read(row, row + 1)["line"][0]
-        notes.append(f"Warning: line {line}: the time jumps by {lost / 60:.0f} min; {outcome}")
-    if gaps and overruled:
-        notes.append("Gaps in its times are kept despite --rate-hz; --time-column none closes them")
-    if not (jumps and overruled):
-        return rows
-    result = Spool(SAMPLE)
-    for first, chunk in rows.chunks():
-        for row, lost in jumps.items():
-            chunk["time"][max(0, row - first) :] -= lost
-        result.append(chunk)
     return result
 
 

@@ -100,6 +100,14 @@ def acc_unit(stream: Stream, stated: str | None, forced: str | None, subject: st
     )
 
 
+def known_acc_unit(stream: Stream) -> Unit:
+    """For a logger's own format, which is in g whatever gravity reads."""
+    level = _level(_windows(stream))
+    if _GRAVITY_RANGE[0] <= level <= _MAX_LEVEL_G:
+        return Unit(1, "g")
+    return Unit(1, "g", f"gravity reads {level:.2f} g, so the sensor or the file is faulty")
+
+
 def gyro_unit(
     gyro: Stream, acc: Stream, acc_size: float, stated: str | None, forced: str | None
 ) -> Unit:

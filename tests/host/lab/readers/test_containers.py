@@ -86,15 +86,18 @@ def motion(tmp_path):
     (path := folder / "sub-01_task-a_tracksys-imu_motion.tsv").write_text("\n".join(lines))
     scans = f"filename\tacq_time\nmotion/{path.name}\t2024-03-01T10:00:00\n"
     (folder.parent / "sub-01_scans.tsv").write_text(scans)
+    events = "onset\tduration\ttrial_type\n2\t1.5\tturn\n4\tn/a\tphone rang\n"
+    (folder / "sub-01_task-a_events.tsv").write_text(events)
     return path
 
 
 def test_bids_motion_is_read_by_the_files_that_describe_it(motion):
-    for path in (motion, motion.parent):
+    for path in (motion, motion.parent, motion.parents[2]):
         recording = read_recording(path, "belt")
         assert_is_the_walk(recording, gyro=True)
         assert "1.01 s at 3.99 s" in warnings(recording)
         assert recording.source.start == datetime(2024, 3, 1, 10)
+        assert [(x.label, x.start_s, x.end_s) for x in recording.labels] == [("turn", 2, 3.5)]
     assert read_recording(motion, "shoe").segments[0].acc_g[0] == pytest.approx(-WALK[50, :3], 0.01)
 
 

@@ -25,6 +25,7 @@ FILES = {
     "plain.gt3x": gt3x(walk()),
     "stored.gt3x": gt3x(walk(), method=zipfile.ZIP_STORED),
     "packed.gt3x": gt3x(walk(), "packed"),
+    "renamed.zip": gt3x(walk()),
     "old.gt3x": gt3x(walk(), "old"),
 }
 
@@ -42,7 +43,7 @@ def test_file_gives_the_walk_and_its_start(read, name):
     assert len(recording.segments) == 1 and not warnings(recording)
     assert recording.name == name.partition(".")[0]
     assert abs(recording.source.start.replace(tzinfo=None) - START) < timedelta(seconds=0.002)
-    hours = {"bin": -4, "gt3x": 5.5}.get(name.partition(".")[2])
+    hours = {"bin": -4, "gt3x": 5.5, "zip": 5.5}.get(name.partition(".")[2])
     assert recording.source.start.utcoffset() == (hours and timedelta(hours=hours))
 
 
@@ -98,6 +99,10 @@ def test_idle_sleep_is_reported_and_is_not_data(read):
     assert spans == [(400, 700, "held"), (1000, 1200, "held")]
     assert "5 s are held values (idle sleep" in warnings(recording)
     assert_is_the_walk(recording, gyro=False, seconds=12)
+
+
+def test_logger_whose_gravity_reads_wrong_is_read_with_a_warning(read):
+    assert "gravity reads 0.10 g" in warnings(read(cwa(walk() / 10), name="a.cwa"))
 
 
 def test_flags_apply_to_a_loggers_file(read):
