@@ -82,7 +82,7 @@ def close_up(history: History) -> Markup | None:
     for state, spans in (_stacked(history) | {"freeze": history.frozen}).items():
         top, bottom = (2, _TOP) if state == "freeze" else (_TOP, _BOTTOM)
         edges = (np.column_stack([spans.starts_s, spans.ends_s]) - zero_s) / length_s
-        body.append(_group(name, state, [_box(*pair, top, bottom) for pair in edges]))
+        body.append(_group(name, state, [_box(a, b, top, bottom) for a, b in edges]))
     for kind in _SHAPES:
         places = (history.events[kind]["start_s"].to_numpy() - zero_s) / length_s
         body.append(_marks(name, kind, places, np.zeros(len(places))))
@@ -167,7 +167,7 @@ def _layer(name: str, state: str, tops: np.ndarray, present: np.ndarray) -> str:
     """Bars with corners only where the height steps. A pattern must not be stretched."""
     boxes, steps = [], []
     for row in np.flatnonzero(present.any(axis=1)):
-        foot = _ROW * row + _BOTTOM
+        foot = _ROW * int(row) + _BOTTOM
         heights = np.where(present[row], tops[row], foot)
         starts = np.flatnonzero(np.diff(heights, prepend=-1))
         runs = list(zip(starts, [*starts[1:], _COLUMNS], heights[starts], strict=True))

@@ -183,7 +183,8 @@ def _wear(connection: sqlite3.Connection, owners: list[Assignment]) -> Iterator[
         return
     latest_s = max(_latest_s(connection, owner, "activity") for owner in active)
     since_s = latest_s - _DAY_S
-    worn, off = [], []
+    worn: list[_Event] = []
+    off: list[_Event] = []
     for owner in owners if latest_s else ():
         for event in _events(connection, owner, "activity", since_s):
             (off if event.fields.get("label") == "not_worn" else worn).append(event)

@@ -1,5 +1,6 @@
 """Visits: named periods of a participant's local days, kept as statements on the audit trail."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
@@ -57,12 +58,15 @@ def read_visits(store: Store, path: Path, order: str | None = None) -> dict[str,
         raise GaitclipError(f"{path} has a header and no visits.")
     order = order or date_order(row.text(name) for row in rows for name in ("start", "end"))
     found: dict[str, dict[str, Visit]] = defaultdict(dict)
+    spellings: dict[str, str] = {}
     for row in rows:
         try:
             participant = store.assignments_of(row.text("participant"))[0].participant
         except GaitclipError as error:
             raise row.error(str(error)) from None
         visit = _visit(row, order)
+        # An analysis groups by name, so everyone gets the file's first spelling.
+        visit = visit._replace(name=spellings.setdefault(visit.name.casefold(), visit.name))
         earlier = found[participant].setdefault(visit.name.casefold(), visit)
         if earlier[1:] != visit[1:]:
             raise row.error(f"{participant!r} already has the visit {earlier} in this file.")
@@ -76,7 +80,7 @@ def _visit(row: Row, order: str | None) -> Visit:
         except ValueError as reason:
             raise row.error(f"{column} {row.text(column)[:40]!r} {reason}") from None
 
-    name = " ".join(row.text("visit").split())
+    name = " ".join(unicodedata.normalize("NFKC", row.text("visit")).split())
     if not (0 < len(name) <= _MOST_NAME and name.isprintable()):
         raise row.error(f"a visit needs a name of 1 to {_MOST_NAME} visible characters.")
     first_day = day("start")

@@ -201,5 +201,5 @@ def _clock(events: Events, newest_zone: str) -> WallClock:
         for name in ("start_s", "timezone")
     )
     order = np.argsort(times_s, kind="stable")
-    changes = order[zones[order] != np.append(None, zones[order])[:-1]]
+    changes = order[zones[order] != np.append("", zones[order])[:-1]]
     return WallClock(list(zones[changes]) or [newest_zone], times_s[changes][1:])
