@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from gaitclip.study.store import Assignment, Store
 from gaitclip.study.store import assignments as trail
 from gaitclip.study.store.contact import contact
-from gaitclip.study.validation.gaps import logged
+from gaitclip.study.store.logged import logged
 from gaitfw.settings import complete
 
 _SAME_VISIT_MS = 600_000

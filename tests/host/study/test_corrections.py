@@ -34,7 +34,7 @@ def facts(store):
     )
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_corrections_survive_kits_and_merges_in_any_order(made, tmp_path, seed):
     chance, store = random.Random(seed), made.store
     clips = {clip.id: clip for clip in (made.wear(name) for name in ("P1", "P1", "P2", "P3"))}

@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterator
 
+from gaitclip.study import effect
 from gaitclip.study.store import Assignment, Store, flags
 from gaitclip.study.store.assignments import MISMATCH, SALVAGED, json_object
 from gaitclip.study.store.contact import contact
@@ -94,6 +95,13 @@ def _mismatches(store: Store, owner: Assignment) -> Iterator[Finding]:
         found = json_object(entry["detail"])
         span = (found.get("from_ms"), entry["time_ms"])
         yield Finding.about(owner, "settings_mismatch", str(found.get("detail")), 1, *span)
+    # A kit cannot tell that from its own trail being out of date, and so only says what it saw.
+    for last in effect.history(store, owner)[-1:] if owner.active and not store.is_kit else ():
+        known = effect.revisions(store, owner)
+        if known and all(effect.differences(last.settings, one) for one in known):
+            names = ", ".join(effect.differences(last.settings, owner.settings))
+            detail = f"the device differs in {names}. Set that again with `gaitclip configure`"
+            yield Finding.about(owner, "settings_mismatch", detail, 1, last.from_ms)
 
 
 def _incidents(connection: sqlite3.Connection, owner: Assignment) -> Iterator[Finding]:

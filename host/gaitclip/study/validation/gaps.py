@@ -4,8 +4,7 @@ import sqlite3
 from collections.abc import Iterator
 
 from gaitclip.study.store import Assignment
-from gaitclip.study.store.assignments import json_object
-from gaitclip.study.store.derive import ACCEPTED
+from gaitclip.study.store.logged import logged
 from gaitclip.study.store.records import GENUINE, decode
 from gaitclip.study.store.seals import select
 from gaitclip.study.times import shown_span
@@ -52,18 +51,6 @@ def gaps(connection: sqlite3.Connection, owner: Assignment, in_kit: bool) -> Ite
                 flag = "held_elsewhere" if in_kit else "sequence_gap"
                 detail = f"{what} are missing {when}. Another receiver may hold them"
                 yield Finding.about(owner, flag, detail, last - first, *times, subject=subject)
-
-
-def logged(
-    connection: sqlite3.Connection, owner: Assignment, kind: str
-) -> list[tuple[int, int, dict]]:
-    """The boot, time and fields of each genuine event of one type, in sequence."""
-    rows = connection.execute(
-        "SELECT boot, start_ms, fields FROM events "
-        f"WHERE assignment = ? AND type = ? AND {ACCEPTED} ORDER BY seq",
-        (owner.id, kind),
-    )
-    return [(boot, start_ms, json_object(fields)) for boot, start_ms, fields in rows]
 
 
 def _losses(connection: sqlite3.Connection, owner: Assignment) -> dict[tuple, list[Span]]:

@@ -19,7 +19,7 @@ def test_a_forgotten_clip_is_named_recovered_read_without_its_key_and_erased(tmp
     with Store(shutil.copytree(study, tmp_path / "lost")) as lost:
         one = lost.assign("P1", "any", "m5stickc_plus2", checked({"cue": "buzzer"}), "kim", "UTC")
         key = one.key
-    board = flashed_board(assignment=(one.id, key, one.settings), seed=5)
+    board = flashed_board(assignment=(one.id, key, one.settings), seed=5, flash_bytes=1 << 20)
     board.parts.imu.wear(standing())
     board.switch_on()
     press(board, 2.5)

@@ -53,6 +53,12 @@ def test_after_a_restore_the_device_gets_the_studys_contents_whatever_the_revisi
         make_kit(lost.store, ["P1"], tmp_path / "stale", "test")
         assert board.peek("app.pipeline.settings")["cue"] == "buzzer"
     with board, Store(tmp_path / "backup", clock=lambda: lost.now_s + 5) as store:
+        make_kit(store, ["P1"], tmp_path / "behind", "test")
+        with Store(tmp_path / "behind", clock=lambda: lost.now_s + 5) as behind:
+            assert not sync(behind, board, one).configured
+            with Store(shutil.copytree(store.folder, tmp_path / "clinic")) as clinic:
+                merge(clinic, behind, "test")
+                assert "the device differs in cue" in str(validate(clinic))
         change(store, one, cue="off")
         progress = sync(store, board, one)
         assert "cue=buzzer, model activity_belt" in progress.problem and progress.configured
@@ -95,7 +101,7 @@ def test_a_withdrawn_participants_device_is_emptied_and_then_stops(tmp_path):
 
 @in_trial
 async def test_a_receiver_without_the_key_erases_that_device_and_no_other(trial):
-    (one, board), (other, spared) = trial.enrol("P1"), trial.enrol("P2")
+    (one, board), (other, spared) = trial.enrol("P1", flash_bytes=1 << 20), trial.enrol("P2")
     for each in (board, spared):
         each.parts.imu.wear(standing())
         trial.start(each.run())
