@@ -7,6 +7,7 @@ import os
 import shutil
 import signal
 import sqlite3
+import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -101,6 +102,21 @@ def test_an_archive_that_cannot_be_written_opens(old, monkeypatch):
     (old / "study" / "study.sqlite").chmod(0o444)
     assert_whole(old)
     assert sorted(path.name for path in (old / "study").iterdir()) == ["keys", "study.sqlite"]
+
+
+def test_an_old_receiver_that_is_running_during_the_migration_stores_no_more(old, release):
+    script = (
+        "import os, subprocess, sys\n"
+        "from gaitclip.store import Store\n"
+        "store = Store(sys.argv[1])\n"
+        "migrate = 'import sys; from gaitclip.study.store import Store\\n'\n"
+        "migrate += 'with Store(sys.argv[1]).database.writing(): pass'\n"
+        "today = os.environ | {'PYTHONPATH': sys.argv[2]}\n"
+        "subprocess.run([sys.executable, '-c', migrate, sys.argv[1]], env=today, check=True)\n"
+        "store.note_sync(store.assignments()[0].id, {})"
+    )
+    with pytest.raises(AssertionError, match="a newer gaitclip upgraded the study"):
+        release.python("-c", script, old / "study", os.pathsep.join(sys.path))
 
 
 def test_a_migration_does_not_cover_up_an_edit(old):
