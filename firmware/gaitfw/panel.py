@@ -29,6 +29,8 @@ class Panel:
     """
 
     def __init__(self, actions: "Actions") -> None:
+        # Programs written for 0.1.0 hand over the application.
+        actions = getattr(actions, "actions", actions)
         hardware = actions.hardware
         self.led = Player(hardware.led)
         self.buzzer = Player(hardware.buzzer)

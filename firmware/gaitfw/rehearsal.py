@@ -27,7 +27,9 @@ class _Strict(App):
         raise error
 
 
-def begin(hardware: system.Hardware, settings: dict, models: str | None = None) -> App:
+def begin(
+    hardware: system.Hardware, settings: dict, models: str | None = None, kind: type = _Strict
+) -> App:
     clear()
     files.listing(FOLDER)
     key = "".join("%02x" % byte for byte in os.urandom(32))
@@ -41,7 +43,7 @@ def begin(hardware: system.Hardware, settings: dict, models: str | None = None) 
     # A clock that has never been set would put its guess on the RTC, which holds the true time.
     rtc, hardware.rtc = hardware.rtc, None
     try:
-        return _Strict(hardware, FOLDER)
+        return kind(hardware, FOLDER)
     finally:
         hardware.rtc = rtc
         system.watchdog(_REPL_WATCHDOG_MS)

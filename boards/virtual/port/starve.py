@@ -1,6 +1,6 @@
 """Makes allocations fail from any branch of the firmware on, as they do in a full heap.
 
-They go on failing until the firmware collects or its turn of the loop ends.
+They go on failing until the firmware collects.
 """
 
 import bus
@@ -29,9 +29,10 @@ def step() -> None:
         port.step()
     finally:
         _counting = None
+        left = _branches or _locked
         _unlock()
         bus.call, heap.collect = _call, _collect
-    bus.call(b"starved", _branches)
+    bus.call(b"starved", left)
 
 
 def _count(_: None) -> None:

@@ -45,6 +45,8 @@ class Service:
     """`refused` counts the BLE frames that were forged, altered or replayed."""
 
     def __init__(self, actions: "Actions") -> None:
+        # Programs written for 0.1.0 hand over the application.
+        actions = getattr(actions, "actions", actions)
         self.key = unhexlify(actions.identity.get("key", ""))
         self.signer = Hmac(self.key)
         self.refused = 0

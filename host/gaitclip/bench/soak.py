@@ -1,12 +1,15 @@
 """`make soak`: days of synthetic wear under every fault that the virtual board can make.
 
 It compares what the device put on flash with what the host stored, and fails on any event lost or
-doubled, on a firmware fault, on a validation fault, or on a growing heap.
+doubled, on a firmware fault that it did not make, on a validation fault, on a growing heap, or if
+the heap takes the radio's memory. A shorter run has its faults and syncs closer together, so that
+`--days 0.25` still meets each kind several times.
 """
 
 import argparse
 import asyncio
 import io
+import math
 import random
 import sys
 import time
@@ -16,13 +19,14 @@ from statistics import median_high, median_low
 from tempfile import TemporaryDirectory
 
 from gaitclip.bench.mortal_store import Killed, MortalStore
+from gaitclip.bench.soak_wearer import SENSOR_FAULTS, Wearer
 from gaitclip.device.boards import DEFAULT_BOARD, board_names
 from gaitclip.device.receiver import Receiver
 from gaitclip.study.api import Study
 from gaitclip.study.events import describe
 from gaitclip.study.validation import validate
+from gaitclip.virtual.chips import Mpu6886
 from gaitclip.virtual.peripherals import HARD_RESET
-from gaitclip.virtual.synthetic import SyntheticDays
 from gaitclip.virtual.timeline import simulate
 from gaitclip.virtual.trial import Trial, virtual_trial
 from gaitfw import files, record
@@ -31,7 +35,7 @@ from gaitfw.decoding import decode_record
 _HEAP_SAMPLES = 12
 # Batches in memory and the list of journal files come and go within this.
 _HEAP_NOISE_BYTES = 2048
-_RESTARTS = ("device resets", "power cuts in a write")
+_RESTARTS = ("device resets", "power cuts in a write", "crashes at a radio start")
 _FAULTS = (
     "dropped links",
     "lost notifications",
@@ -39,7 +43,16 @@ _FAULTS = (
     "bus errors",
     "flash stalls",
     "receiver kills",
+    "memory errors",
+    "memory errors in a sync",
+    "failed radio starts",
+    *SENSOR_FAULTS,
 )
+_RADIO_FAILURES = {"failed radio starts": "timeout", "crashes at a radio start": "panic"}
+_USUAL_EVERY_S = 600
+_LEAST_EVERY_S = 30
+# Branches of the firmware in a few turns of its loop.
+_BRANCHES = 1500
 
 
 @dataclass(frozen=True)
@@ -53,10 +66,17 @@ class Result:
     heap_growth_bytes: int
     least_free_kib: int
     sound: bool
+    # Those that the soak made are in `faults`, and the device's own log of them is expected.
+    other_faults: tuple[str, ...] = ()
+    heap_needed_bytes: int = 0
+    heap_bytes: int = 0
+    radio_crowded: bool = False
+    recording: bool = True
 
     @property
     def passed(self) -> bool:
-        troubled = self.journalled["fault"] or self.journalled["loss"] or not self.sound
+        troubled = self.other_faults or self.journalled["loss"] or self.radio_crowded
+        troubled = troubled or not (self.sound and self.recording)
         growing = self.heap_growth_bytes > _HEAP_NOISE_BYTES
         return bool(self.stored) and not (self.lost or self.doubled or troubled or growing)
 
@@ -68,6 +88,10 @@ class Result:
                 f"Stored:       {self.stored}; {self.resent} more were resent and stored once",
                 f"Lost:         {self.lost}",
                 f"Doubled:      {self.doubled}",
+                f"Other faults: {'; '.join(self.other_faults) or 'none'}",
+                f"At the end:   {'recording' if self.recording else 'NOT RECORDING'}",
+                f"Heap needed:  {self.heap_needed_bytes >> 10} of {self.heap_bytes >> 10} KiB; "
+                f"the radio's memory was {'TAKEN' if self.radio_crowded else 'left alone'}",
                 f"Heap growth:  {self.heap_growth_bytes} bytes",
                 f"Flash free:   {self.least_free_kib} KiB at the least",
                 f"Validation:   {'sound' if self.sound else 'NOT SOUND'}",
@@ -77,15 +101,21 @@ class Result:
 
 
 class _Soak:
-    def __init__(self, trial: Trial, board_name: str, seed: int) -> None:
+    def __init__(self, trial: Trial, board_name: str, seed: int, every_s: float) -> None:
         self.trial = trial
         self.random = random.Random(seed)
         self.faults: Counter[str] = Counter()
         self.journalled: dict[tuple[int, int], tuple[int, str]] = {}
         self.reused = 0
-        self.assignment, self.board = trial.enrol("soak", {"height_cm": 170}, board_name, seed=seed)
+        self.other_faults: list[str] = []
+        interval_s = round(min(_USUAL_EVERY_S, max(_LEAST_EVERY_S, 2 * every_s)))
+        settings = {"height_cm": 170, "sync_interval_s": interval_s}
+        self.assignment, self.board = trial.enrol("soak", settings, board_name, seed=seed)
         self.parts = parts = self.board.parts
-        parts.imu.wear(SyntheticDays(seed))
+        self._wearer = Wearer(parts.imu, seed, interval_s)
+        parts.imu.wear(self._wearer)
+        if isinstance(parts.imu, Mpu6886):
+            parts.imu.resting_rate_error = -0.03
         parts.imu.rate_error, parts.sleep_drift, parts.rtc.drift = 0.008, 12 / 3600, 2 / 86400
         parts.flash.on_commit = self._read_journal
         parts.radio.tamper = self._carry
@@ -127,6 +157,15 @@ class _Soak:
         elif kind == "flash stalls":
             parts.flash.blocks.stalls += 3
             self.faults[kind] += 1
+        elif kind in SENSOR_FAULTS:
+            self._wearer.make(kind)
+            self.faults[kind] += 1
+        elif kind == "memory errors":
+            parts.starve_in = self.random.randint(1, _BRANCHES)
+            self.faults[kind] += 1
+        elif kind in _RADIO_FAILURES:
+            parts.radio_failures.append(_RADIO_FAILURES[kind])
+            self.faults[kind] += 1
         elif kind == "device resets":
             self.board.switch_on(HARD_RESET)
             self.faults[kind] += 1
@@ -150,6 +189,9 @@ class _Soak:
         if kind == "full BLE buffers":
             radio.buffers = 1
             return [packet]
+        if kind == "memory errors in a sync":
+            self.parts.starve_in = self.random.randint(1, _BRANCHES // 10)
+            return [packet]
         if kind == "dropped links":
             radio.cut_links()
         return []
@@ -169,7 +211,15 @@ class _Soak:
             lane, first_seq, anchor, found = decode_record(raw)
             for seq, event in enumerate(found, first_seq):
                 self.reused += (lane, seq) in self.journalled
-                self.journalled[lane, seq] = (anchor[0], describe(event)["type"])
+                fields = describe(event)
+                self.journalled[lane, seq] = (anchor[0], fields["type"])
+                if fields["type"] == "fault" and not self._made(fields["detail"]):
+                    self.other_faults.append(fields["detail"])
+
+    def _made(self, fault: str) -> bool:
+        if fault.startswith("MemoryError"):
+            return any(kind.startswith("memory errors") for kind in self.faults)
+        return fault.startswith("radio did not start") and "failed radio starts" in self.faults
 
 
 async def soak(
@@ -177,7 +227,7 @@ async def soak(
 ) -> Result:
     """With `away`, there are no faults, and no receiver until the end."""
     async with virtual_trial(folder, time.time() - 3600 * hours) as trial:
-        run = _Soak(trial, board_name, seed)
+        run = _Soak(trial, board_name, seed, math.inf if away else fault_every_s)
         board, parts = run.board, run.parts
         parts.first_tick_s = 2**30 / 1000 - 360 * hours  # so that the ticks wrap
         trial.start(board.run())
@@ -203,6 +253,9 @@ async def soak(
         for task in disturbing:
             task.cancel()
         parts.flash.blocks.cut_after = None
+        # The last faults are given time to strike, and the device to get over them.
+        await trial.wait(lambda: not (parts.radio_failures or parts.starve_in), 7200, 2)
+        await asyncio.sleep(60)
         if away:
             trial.start(run.receive())
         await trial.wait(lambda: board.cpu and not board.peek("app.journal.backlog()"), 7200, 2)
@@ -212,7 +265,7 @@ async def soak(
         stored = Counter(((lane, seq), (boot, kind)) for lane, seq, boot, kind in rows)
         journalled = Counter(run.journalled.items())
         validation = validate(trial.store)
-        third = _HEAP_SAMPLES // 3
+        pool = parts.pool
         return Result(
             run.faults,
             Counter(kind for _, kind in run.journalled.values()),
@@ -220,10 +273,22 @@ async def soak(
             (journalled - stored).total(),
             (stored - journalled).total() + run.reused,
             validation.totals.duplicates,
-            median_low(heaps[-third:]) - median_high(heaps[:third]),
+            _steady_growth(heaps),
             min(free_kib),
             validation.sound,
+            tuple(run.other_faults),
+            pool.most_needed,
+            pool.heap_bytes,
+            bool(pool.exhausted or pool.radio_refused or pool.reserve_refused),
+            not (parts.imu.stuck or board.peek("app.sampler.trouble")),
         )
+
+
+def _steady_growth(heaps: list[int]) -> int:
+    """A leak goes on growing. The names of code that is loaded on demand are added only once."""
+    third = len(heaps) // 3
+    first, last = median_high(heaps[:third]), median_low(heaps[-third:])
+    return min(last - first, 3 * (last - median_low(heaps[third:-third])))
 
 
 def _listed(counts: Counter[str]) -> str:
@@ -232,14 +297,20 @@ def _listed(counts: Counter[str]) -> str:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=float, default=7 * 24)
+    length = parser.add_mutually_exclusive_group()
+    length.add_argument("--hours", type=float, default=7 * 24)
+    length.add_argument("--days", type=float)
     parser.add_argument("--board", choices=board_names(), default=DEFAULT_BOARD)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--fault-every-s", type=float, default=600)
+    parser.add_argument("--fault-every-s", type=float, help="default: 600, or less in a short run")
     parser.add_argument("--away", action="store_true", help="no faults, and no host until the end")
     args = parser.parse_args()
+    hours = args.hours if args.days is None else 24 * args.days
+    if not hours > 0:
+        parser.error("the run must last for some time")
+    every_s = args.fault_every_s or min(_USUAL_EVERY_S, max(_LEAST_EVERY_S, 25 * hours))
     with TemporaryDirectory() as folder:
-        run = soak(folder, args.hours, args.board, args.seed, args.fault_every_s, args.away)
+        run = soak(folder, hours, args.board, args.seed, every_s, args.away)
         result = simulate(run)
     print(result)
     return int(not result.passed)

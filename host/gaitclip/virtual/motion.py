@@ -10,6 +10,10 @@ from gaitfw import RATE_HZ
 
 Samples = NDArray[np.floating]
 
+_SCATTER = np.array([12.9898, 78.233, 37.719, 93.989, 67.345, 24.113])
+# From peak to peak, in g and degrees a second.
+_NOISE = np.repeat((0.004, 0.2), 3)
+
 
 class Motion(Protocol):
     def __call__(self, times_s: Samples) -> Samples:
@@ -17,8 +21,10 @@ class Motion(Protocol):
 
 
 def lying_still(times_s: Samples) -> Samples:
-    samples = np.zeros((len(times_s), 6))
-    samples[:, 2] = 1
+    """With a sensor's noise, which only a broken one lacks. It depends on the time alone."""
+    scatter = np.sin(np.outer(times_s, _SCATTER)) * 43758.5453 % 1 - 0.5
+    samples = scatter * _NOISE
+    samples[:, 2] += 1
     return samples
 
 

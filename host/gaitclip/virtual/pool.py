@@ -8,7 +8,8 @@ from gaitclip.virtual.wiring import Image, Processor
 # The top of the 32 to 45 KB that NimBLE is reported to need. It takes them in small pieces.
 RADIO_BYTES = 45_000
 _RADIO_PIECES = 15
-# On a desktop build, detectors ran in a fixed heap this much larger than their live data.
+# On a desktop build, detectors that allocated 73 KiB or more in a turn of the loop ran in a fixed
+# heap this much larger than their live data. Less garbage is taken to need less in proportion.
 _MOST_SLACK = 46 << 10
 # The rest of an area holds the collector's tables.
 _USABLE = 125 / 128
@@ -21,13 +22,15 @@ class Pool:
     """The heap grows as py/gc.c has it: by its own size, or else by the largest free block.
 
     It never shrinks, since one live object keeps an area. `exhausted` says that it once needed more
-    than there was, and `radio_refused` counts the starts that found too little.
+    than there was. `radio_refused` counts the radio's starts that found too little, and
+    `reserve_refused` the UART's, whose buffers keep the radio's place. Each start loses
+    `radio_leak` bytes for good, as in some releases of ESP-IDF.
     """
 
     def __init__(self, processor: Processor, image: Image) -> None:
         self.exhausted = False
-        self.radio_refused = 0
-        self.most_needed = 0
+        self.radio_refused = self.reserve_refused = 0
+        self.most_needed = self.radio_leak = 0
         self._processor = processor
         self._regions = processor.pool + ((_PSRAM,) if image.psram else ())
         self.restart()
@@ -65,13 +68,14 @@ class Pool:
         self.heap_bytes = self._processor.first_heap
 
     def start_radio(self) -> bool:
+        self.take("leak", [self.radio_leak])
         started = self.take("radio", [RADIO_BYTES // _RADIO_PIECES] * _RADIO_PIECES)
         self.radio_refused += not started
         return started
 
     def op_heap(self, live: int, garbage: int, data: bytes) -> int:
         """Return how much of `live` there is room for."""
-        needed = live + min(garbage, _MOST_SLACK)
+        needed = live + min(garbage * 46 // 73, _MOST_SLACK)
         if garbage:
             self.most_needed = max(self.most_needed, needed)
         while needed > self.heap_bytes * _USABLE:
@@ -97,6 +101,7 @@ class Pool:
     def open_uart(self, buffers: list[int]) -> None:
         self.release("uart")
         if not self.take("uart", buffers):
+            self.reserve_refused += 1
             raise OSError(errno.ENOMEM, "no memory for the driver")
 
     def op_uart_close(self, a: int, b: int, data: bytes) -> None:

@@ -131,7 +131,11 @@ class Repl:
 
     def leave_for_loader(self) -> None:
         """In place of the reset, go to the ROM loader if the image can, and record nothing more."""
-        self._last_words = "machine.bootloader()"
+        self.leave_with("machine.bootloader()")
+
+    def leave_with(self, code: str) -> None:
+        """Have the device run `code` in place of the reset, once the port is closed."""
+        self._last_words = code
 
     def __enter__(self) -> Self:
         return self
