@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 def handle(actions: "Actions", operation: int, payload: bytes) -> bytes | None:
     """Each of these can be repeated without harm. CLEAR answers with the stored settings."""
+    # Release 0.1.0 passed the application itself.
+    actions = getattr(actions, "actions", actions)
     if operation == wire.CLEAR:
         for name in files.listing(files.STAGED):
             files.remove(files.STAGED + "/" + name)
