@@ -61,7 +61,7 @@ class Clip:
     def ready(self) -> bool:
         """The gyro has settled and the clock is known."""
         flowing = len(self.recent) > RATE_HZ // 4 and not self.problem
-        return flowing and self.clock.answers >= _ANSWERS_TO_START
+        return flowing and len(self.clock) >= _ANSWERS_TO_START
 
     @property
     def reached(self) -> int:
