@@ -44,6 +44,12 @@ def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("gaitclip-cp1252", _as_windows_text)
 
 
+def without_look_alikes(text: str) -> str:
+    for odd, plain in _LOOK_ALIKES.items():
+        text = text.replace(odd, plain)
+    return text
+
+
 def open_binary(path: File, stack: ExitStack) -> io.BufferedReader:
     """The file's bytes, unpacked if it is compressed. `stack` closes it."""
     raw: Any = stack.enter_context(path.open("rb"))
@@ -113,9 +119,7 @@ class TextFile:
                     f"{self.path} is over the limit of {self._max_characters / 1e6:,.0f} MB of "
                     "text. Check that it is the right file, or split it."
                 )
-            for odd, plain in _LOOK_ALIKES.items():
-                text = text.replace(odd, plain)
-            lines = (rest + text).split("\n")
+            lines = (rest + without_look_alikes(text)).split("\n")
             if len(lines[0]) > MAX_LINE_CHARACTERS:
                 raise GaitclipError(
                     f"{self.path}, line {count + 1}: over the limit of {MAX_LINE_CHARACTERS:,} "

@@ -49,3 +49,27 @@ def test_file_with_no_rate_asks_for_one(tmp_path, capsys):
     assert "--rate-hz" in capsys.readouterr().err
     assert replay(tmp_path, "a.csv", "--rate-hz", "50", "--acc-unit", "G") == 0
     assert "a.csv: 4.0 s" in capsys.readouterr().out
+
+
+def test_stuck_sensor_and_held_values_are_gaps_with_a_warning(tmp_path, capsys):
+    head, *rows = plain(rate_hz=50, seconds=30).splitlines(keepends=True)
+    for n in range(500, 1000):
+        rows[n] = f"{n / 50:.2f},{rows[499].partition(',')[2]}"
+    (tmp_path / "stuck.csv").write_text(head + "".join(rows))
+    without_gyro = (",".join(row.split(",")[:4]) for row in [head, *rows])
+    (tmp_path / "held.csv").write_text("\n".join(without_gyro))
+    assert replay(tmp_path, "stuck.csv", "held.csv") == 0
+    printed = capsys.readouterr().out
+    assert "Warning: the sensor was stuck" in printed and "10 s are held values" in printed
+    for cause in ("stuck", "held"):
+        lines = (tmp_path / "out" / f"{cause}.events.jsonl").read_text().splitlines()
+        events = list(map(json.loads, lines))
+        (gap,) = [event for event in events if event["type"] == "gap"]
+        assert gap["cause"] == cause and 9 < gap["t_s"] < 11.5 and 19 < gap["end_s"] < 21
+        spans = [event for event in events if event["type"] in ("activity", "turn")]
+        assert not any(event["t_s"] < 15 < event["end_s"] for event in spans)
+
+
+def test_study_without_a_participant_is_refused(tmp_path, capsys):
+    assert replay(tmp_path, "a.csv", "--study", str(tmp_path / "study")) == 2
+    assert "--participant" in capsys.readouterr().err

@@ -37,13 +37,14 @@ def test_ax6_file_becomes_daily_outcomes_an_export_and_a_report(tmp_path, capsys
         steps, daily = opened.events("P1", "step"), opened.daily("P1")
     stored_s = (steps["start_utc"] - pd.Timestamp("2015-07-02 03:59:40Z")).dt.total_seconds()
     assert len(written_s) > 60 and list(stored_s) == pytest.approx(written_s, abs=0.002)
-    assert len(daily) == 2
+    assert set(steps["source"]) == {"imported"} and list(daily["source"]) == ["imported"] * 2
     assert daily["steps"].sum() == pytest.approx(len(written_s), abs=3)
 
     assert main(["validate", "--study", study]) == 0
     assert "0 faults, 0 warnings" in capsys.readouterr().out
     for name in ("export", "report"):
         assert main([name, "--study", study, "--out", str(tmp_path / name)]) == 0
+    assert any("week.cwa" in page.read_text() for page in (tmp_path / "report").rglob("*.html"))
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Iterator
 from datetime import datetime
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from gaitclip.device.recording import Label, Source
@@ -13,6 +13,7 @@ from gaitclip.errors import GaitclipError
 from gaitclip.lab.readers.known import Hints
 from gaitclip.lab.readers.labels import KNOWN_LABELS
 from gaitclip.lab.readers.layout import Layout
+from gaitclip.text.files import TextFile
 from gaitclip.text.tables import Row, read_table
 
 NAME = "BIDS motion"
@@ -26,6 +27,7 @@ _EVENTS = dict.fromkeys(("onset", "duration", "trial_type", "value"), ())
 _VALUED = ("stride", "step_count", "turn")
 # Metadata may lie as far up as the data set's root: past motion/, the session and the subject.
 _LEVELS = 4
+_MAX_JSON_CHARACTERS = 10_000_000
 
 
 def describe(file: object, layout: Layout, notes: list[str]) -> Hints | None:
@@ -38,14 +40,18 @@ def describe(file: object, layout: Layout, notes: list[str]) -> Hints | None:
         notes.append("Warning: named like BIDS motion, but its _channels.tsv is not beside it")
         return Hints(rate_hz=_rate_hz(file))
     channels = read_table(listing, _CHANNELS, ("type",))
-    if len(channels) != layout.width:
+    if (
+        not len(channels)
+        <= layout.width
+        <= len(channels) + (not any(layout.cells(layout.width - 1)))
+    ):
         raise GaitclipError(
             f"it has {layout.width} columns, but {listing.name} describes {len(channels)}."
         )
     if not any(re.search(r"(?i)[^n/a\s]", title) for title in layout.titles):
         # Rows of n/a before the first sample are no titles.
         layout.start -= len(layout.titles)
-    layout.headings[:] = map(_heading, channels)
+    layout.headings[:] = [*map(_heading, channels), ""][: layout.width]
     used = [row for row in channels if row.text("type").upper() in _WORDS]
     if not any(row.text("type").upper() == "ACCEL" for row in used):
         raise GaitclipError(f"{listing.name} lists no ACCEL channel. It needs an accelerometer.")
@@ -98,7 +104,8 @@ def _rate_hz(file: Path) -> float | None:
     about: dict = {}
     for path in _sidecars(file, "motion.json"):
         try:
-            about = {**json.loads(path.read_bytes()), **about}
+            lines = chain.from_iterable(TextFile(path, _MAX_JSON_CHARACTERS).batches())
+            about = {**json.loads("\n".join(lines)), **about}
         except (ValueError, TypeError) as error:
             raise GaitclipError(f"{path.name} is not a JSON object: {error}.") from None
     for key in ("SamplingFrequencyEffective", "SamplingFrequency"):

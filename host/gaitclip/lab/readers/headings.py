@@ -144,6 +144,18 @@ def place_patterns(placement: str | None) -> tuple[str, ...]:
     return _PLACES.get(placement or "", ())
 
 
+def misplacement(name: str, placement: str | None) -> list[str]:
+    """A warning, if a sensor's name says that it was worn somewhere else than `placement`."""
+    named = {
+        place
+        for place, patterns in _PLACES.items()
+        if re.search(rf"(?<![a-z])(left|right)?({'|'.join(patterns)})", plain(name))
+    }
+    if placement not in _PLACES or not named or placement in named:
+        return []
+    return [f"Warning: the sensor is called {name!r}, but the placement is {placement}"]
+
+
 def triples(headings: Sequence[str]) -> list[tuple[str, tuple[int, ...]]]:
     """Sets of three columns whose headings differ only in the axis, each with its pattern."""
     usable = [

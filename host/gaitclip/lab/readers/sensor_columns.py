@@ -72,13 +72,18 @@ def choose_sensors(
             f"columns with --acc-columns. {layout.listing()}"
         )
     acc, shared = _pick_acc(layout, accs, placement, options, notes)
+    notes += meaning.misplacement(acc.name, placement)
     gyros = [s for s in gyros if s.columns != acc.columns or s.only != acc.only]
     gyro = _partner(acc, gyros, shared)
     if options.gyro_columns == NONE:
         gyro = None
     elif options.gyro_columns:
         gyro = replace(_stated(layout, Kind.GYRO, options.gyro_columns), only=acc.only)
-    elif not gyros and any(meaning.kind_of(heading) is Kind.GYRO for heading in layout.headings):
+    elif not gyro and any(
+        meaning.kind_of(heading) is Kind.GYRO
+        and (not gyros or re.search(shared, meaning.plain(heading)))
+        for heading in layout.headings
+    ):
         notes.append("Warning: the gyro's columns are not three axes of numbers; not used")
     if not (options.acc_columns or shared or acc.by_position or acc.only):
         _check_rivals(layout, acc, sensors, notes)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gaitclip.errors import GaitclipError
+from gaitclip.text.files import without_look_alikes
 
 WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
@@ -120,7 +121,7 @@ def _cell(value: object) -> str:
         return f"{value} 00:00:00.000"
     if isinstance(value, datetime.timedelta):
         return f"{value.total_seconds():.6f} sec"
-    return " ".join(str(value).split())
+    return " ".join(without_look_alikes(str(value)).split())
 
 
 def _is_plain(kind: Any) -> bool:

@@ -46,6 +46,12 @@ def test_named_accelerometer_is_read_with_word_of_an_unnamed_one(read):
     assert "5,6,7" in warnings(recording)
 
 
+def test_sensor_named_for_another_place_is_doubted(read):
+    text = export("t,foot_ax,foot_ay,foot_az\n", lambda n, t, a, w: f"{t:.2f},{xyz(a)}")
+    assert "'foot_ax', but the placement is belt" in warnings(read(text))
+    assert not warnings(read(text, "shoe"))
+
+
 @pytest.mark.parametrize(("held_s", "end"), [((2, 8), 801), ((3, 10), 1000), ((0, 10), 1000)])
 def test_held_values_are_left_out_and_keep_their_time(read, held_s, end):
     def row(n, t, a, w):

@@ -11,10 +11,11 @@ from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.io.matlab import MatReadError, loadmat
 
 from gaitclip.device.recording import Source
 from gaitclip.errors import GaitclipError
-from gaitclip.lab.readers.headings import place_patterns
+from gaitclip.lab.readers.headings import misplacement, place_patterns
 from gaitclip.lab.readers.native.logged import Logged, Request
 from gaitclip.lab.readers.samples import Channel
 from gaitclip.lab.readers.spool import CHUNK_ROWS
@@ -70,7 +71,10 @@ def read(file: IO[bytes], request: Request) -> Logged:
                 "Write the samples as CSV, with writematrix."
             )
         chosen = _chosen(found, request.options.part)
-        return _joined([_with_sensor(name, found[name], request) for name in chosen])
+        trials = [_with_sensor(name, found[name], request) for name in chosen]
+        logged = _joined(trials)
+    logged.notes += misplacement(trials[0].position, request.placement)
+    return logged
 
 
 @contextlib.contextmanager
@@ -83,27 +87,19 @@ def _opened(file: IO[bytes]) -> Iterator[Mapping]:
 
             root = h5py.File(file)
         else:
-            from scipy.io import loadmat
-
             root = loadmat(file, simplify_cells=True)
     except ImportError:
         raise GaitclipError(
             "it is a MATLAB 7.3 file, which needs an extra: pip install 'gaitclip[hdf5]'. Or "
             "save it again with save(..., '-v7')."
         ) from None
-    except (OSError, ValueError, TypeError, IndexError, zlib.error, *_matlab_errors()) as error:
+    except (OSError, ValueError, TypeError, IndexError, zlib.error, MatReadError) as error:
         raise GaitclipError(
             f"it is a MATLAB file that is damaged or cut short ({error}). Its variables can only "
             "be read whole. Copy it again."
         ) from None
     with root if version_7_3 else contextlib.nullcontext():
         yield root
-
-
-def _matlab_errors() -> tuple[type[Exception]]:
-    from scipy.io.matlab import MatReadError
-
-    return (MatReadError,)
 
 
 def _trials(node: Mapping, name: str) -> Iterator[tuple[str, Mapping]]:
@@ -153,7 +149,8 @@ def _with_sensor(name: str, fields: Mapping, request: Request) -> _Trial:
 def _joined(trials: list[_Trial]) -> Logged:
     """Several trials make one recording with gaps, if their clock times set them apart."""
     starts = [trial.source().start for trial in trials]
-    offsets_s = [(s - starts[0]).total_seconds() if s and starts[0] else 0 for s in _aware(starts)]
+    starts = [start and start.replace(tzinfo=start.tzinfo or UTC) for start in starts]
+    offsets_s = [(s - starts[0]).total_seconds() if s and starts[0] else 0 for s in starts]
     order = sorted(range(len(trials)), key=offsets_s.__getitem__)
     seconds = TimeColumn(0, 1, is_clock=True)
     acc, gyro = Channel((), seconds, zero_is_missing=True), Channel((), seconds)
@@ -194,11 +191,6 @@ def _take(channel: Channel, trial: _Trial, quantity: str, offset_s: float) -> fl
         numbers = at + 1 + np.arange(len(times_s[piece]))
         channel.take(offset_s + times_s[piece], rows[piece].astype(float), numbers)
     return offset_s + float(times_s[-1])
-
-
-def _aware(starts: list[datetime | None]) -> list[datetime | None]:
-    starts[:] = [start and start.replace(tzinfo=start.tzinfo or UTC) for start in starts]
-    return starts
 
 
 def _rows(matrix: Any) -> NDArray:
