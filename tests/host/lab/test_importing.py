@@ -10,10 +10,8 @@ from gaitclip.cli import main
 from gaitclip.device.recording import Recording, Segment, Source
 from gaitclip.errors import GaitclipError
 from gaitclip.lab.importing import Import, dating
-from gaitclip.study import corrections
 from gaitclip.study.settings import checked
 from gaitclip.study.store import Store
-from gaitclip.study.store.records import LATEST_MS
 from gaitfw import events
 from support.loggers import cwa, walk
 
@@ -75,14 +73,15 @@ def test_interrupted_import_leaves_nothing_and_can_be_repeated(store_file, tmp_p
 
 def test_one_time_is_stored_once_until_its_import_is_excluded(store_file, tmp_path):
     store_file()
-    assert "with other height_cm; nothing stored" in store_file(height_cm=180)
+    refusal = store_file(height_cm=180)
+    assert "with other height_cm; nothing stored" in refusal
     with pytest.raises(GaitclipError, match="already has a.cwa"):
         store_file("b", NOON + timedelta(seconds=100))
     assert "Imported" in store_file("c", NOON + timedelta(seconds=200))
     assert "Imported" in store_file("d", placement="shoe")
     assert "also imported for P1" in store_file(participant="P2")
-    with Store(tmp_path / "s") as store:
-        corrections.exclude(store, store.assignments("P1")[:1], 0, LATEST_MS, "tester", "height")
+    _, *advised = refusal.split("`")[1].split()
+    assert main([*advised, "--yes", "--study", str(tmp_path / "s")]) == 0
     assert "nothing stored" in store_file()
     assert "Imported" in store_file(height_cm=180)
 

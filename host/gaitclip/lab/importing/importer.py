@@ -3,7 +3,7 @@
 import hashlib
 import secrets
 from collections.abc import Iterable, Mapping
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -180,9 +180,10 @@ class Import:
         if standing is None:
             return None
         other, detail, said_changed = standing
+        eve = datetime.fromtimestamp(detail["from_ms"] / 1000, UTC) - timedelta(days=1)
         advice = (
             f"To replace that import, run `gaitclip exclude --participant {self._participant} "
-            f"--device {other.id} --reason TEXT` and import again."
+            f"--device {other.id} --from {eve:%Y-%m-%d} --reason TEXT` and import again."
         )
         if said_changed:
             return f"Warning: {said_changed}; nothing stored. {advice}"

@@ -149,10 +149,11 @@ def _sinc(values: NDArray, positions: NDArray, rate_hz: float) -> NDArray:
         for axis in np.ascontiguousarray(padded, np.float32)
     ]
     result = np.stack(axes, axis=1)
-    # Rounding must not make a stuck sensor seem to flicker.
+    # Neither rounding nor ringing may make a stuck sensor seem to flicker.
     steps = np.diff(padded, axis=1, prepend=padded[:, :1]) != 0
     changes = np.cumsum(steps[0] | steps[1] | steps[2])
-    constant = changes[left] == changes[left + 2 * half - 1]
+    run = changes[left + half - 1]
+    constant = (run == changes[left + half]) & (np.bincount(changes)[run] >= 2 * half)
     result[constant] = values[left[constant]]
     return result
 

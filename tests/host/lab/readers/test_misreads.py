@@ -72,7 +72,7 @@ def test_stuck_sensor_reaches_the_firmware_constant(read, rate_hz):
     for n in range(2 * rate_hz, 8 * rate_hz):
         rows[n] = f"{n / rate_hz:.5f},{stuck}"
     (segment,) = read(head + "".join(rows)).segments
-    assert not np.ptp(np.hstack([segment.acc_g, segment.gyro_dps])[250:750], axis=0).any()
+    assert not np.ptp(np.hstack([segment.acc_g, segment.gyro_dps])[201:795], axis=0).any()
 
 
 REPEATS = {
