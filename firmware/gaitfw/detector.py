@@ -14,10 +14,11 @@ class Context:
 
     models: the folder of models installed for this wearer, if any.
     frozen: kept by the freezing detector, for the others to read.
+    climbing: whether a shoe's last movement rose or sank by a stair.
     on_turn: set by the turn detector, to hear of each rotation that a shoe's stride tracks.
     """
 
-    frozen = False
+    frozen = climbing = False
     on_turn: "Callable[[int, int, int], None] | None" = None
 
     def __init__(
