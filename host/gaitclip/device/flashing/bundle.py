@@ -28,7 +28,7 @@ _HOST_ONLY = (
     "gaitfw/event_schema.py",
 )
 # What a clip keeps loaded with the default methods, beyond what these import at their top.
-_ALWAYS = ("app", "freezing.learnt", "signal.history", "activity.clips")
+_ALWAYS = ("app", "freezing.two_stage", "signal.history", "activity.clips")
 _TRUNK = (
     "gait.belt",
     "gait.belt.length",
@@ -37,7 +37,7 @@ _TRUNK = (
     "activity.posture",
     "falls.watch",
 )
-_FOOT = ("gait.shoe", "gait.shoe.strides", "gait.shoe.inertial", "freezing.foot_features")
+_FOOT = ("gait.shoe", "gait.shoe.strides", "gait.shoe.inertial", "freezing.foot_movement")
 
 
 @functools.cache
