@@ -20,13 +20,14 @@ _WARM_UP_BLOCKS = 2
 class Episodes(Detector):
     """Emits FOG_ONSET when a freeze is recognised and FOG, with the same `t`, when it is over.
 
-    `thresholds` has one value for each of PRESETS; the setting `fog_threshold` overrides them.
+    `thresholds` has one value for each of PRESETS; the setting `fog_threshold` overrides them,
+    unless `tuned` is false.
     """
 
-    def __init__(self, context: "Context", thresholds: "tuple | list") -> None:
+    def __init__(self, context: "Context", thresholds: "tuple | list", tuned: bool = True) -> None:
         self.context = context
         threshold = context.settings["fog_threshold"]
-        if threshold is None:
+        if threshold is None or not tuned:
             threshold = thresholds[PRESETS.index(context.settings["fog_preset"])]
         self.threshold = threshold
         self.onset: int | None = None
@@ -54,8 +55,8 @@ class Hindsight(Episodes):
     The threshold is a score from 0 to 1, and an episode's confidence its highest score so far.
     """
 
-    def __init__(self, context: "Context", thresholds: "tuple | list") -> None:
-        super().__init__(context, thresholds)
+    def __init__(self, context: "Context", thresholds: "tuple | list", tuned: bool = True) -> None:
+        super().__init__(context, thresholds, tuned)
         threshold = min(max(self.threshold, 0.001), 0.999)
         self._alarm = log(threshold / (1 - threshold))
         self._earliest: int | None = None
@@ -70,7 +71,7 @@ class Hindsight(Episodes):
         extent = self._alarm + _EXTENT_MARGIN
         alarmed = scores[0] > self._alarm and index >= self._ready
         if self.onset is None:
-            if alarmed:
+            if alarmed and scores[0] > self._alarm + self.doubt(index):
                 back = 1
                 while back < VIEW_BLOCKS and scores[back] > extent:
                     back += 1
@@ -92,6 +93,10 @@ class Hindsight(Episodes):
             self.finish(self._settled_end, self._percent())
         # Steps count again, and a cue can stop, without waiting for the end to be settled.
         self.context.frozen = alarmed
+
+    def doubt(self, index: int) -> float:
+        """Log odds that a new alarm needs beyond the threshold."""
+        return 0
 
     def close(self, end: int) -> None:
         if self.onset is not None:

@@ -1,4 +1,4 @@
-"""What the learnt detector sees of each block, in the wearer's own axes.
+"""What a version 1 model sees of each block, in the wearer's own axes.
 
 Up comes from gravity. Forward is the horizontal direction whose acceleration runs a quarter of a
 step out of phase with the vertical, as it does in walking; left and right are not told apart. So
@@ -6,7 +6,7 @@ no feature depends on how the clip is mounted. No band lies above 19 Hz, where s
 
 Features go through asinh(value / floor), which is linear in sensor noise and logarithmic above
 it. The factors below are those floors: about 5 mg rms in a band, and 20 mg
-otherwise. Any change here needs a new FEATURES_VERSION, and models trained for it.
+otherwise. Users' models were trained on exactly these, so they must not change.
 """
 
 from math import sqrt

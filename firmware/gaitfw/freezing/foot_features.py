@@ -1,4 +1,4 @@
-"""Features that earn their cost only on a shoe or ankle, where a step is a burst and a rest."""
+"""The further features of a version 1 model for a shoe or ankle."""
 
 from math import sqrt
 

@@ -1,7 +1,7 @@
-"""The default freezing detector: a learnt model for the trunk, and one for the foot."""
+"""The single-stage detector, for version 1 models and the thresholds that were set for them."""
 
 from gaitfw import models
-from gaitfw.freezing import FEATURES_VERSION, FROZEN_REST_BLOCKS, REST_BLOCKS, model_name
+from gaitfw.freezing import FROZEN_REST_BLOCKS, REST_BLOCKS, model_name
 from gaitfw.freezing.episodes import Hindsight
 from gaitfw.freezing.features import Features
 from gaitfw.freezing.network import Network
@@ -31,8 +31,9 @@ class Learnt(Hindsight):
     def __init__(self, context: "Context") -> None:
         foot = on_foot(context.settings)
         name = model_name(foot)
-        about, matrices = models.load(name, context.models)
-        if about.get("kind") != name or about.get("features") != FEATURES_VERSION:
+        own = models.installed(name, context.models)
+        about, matrices = models.load(name if own else name + "_1", context.models)
+        if about.get("kind") != name or about.get("features") != 1:
             raise ValueError(name + " model does not fit this firmware")
         super().__init__(context, about["thresholds"])
         self._features = features_for(foot)

@@ -18,6 +18,10 @@ def find(name: str, installed: str | None = None) -> str:
     return __file__.rsplit("/", 1)[0] + "/" + name + EXTENSION
 
 
+def installed(name: str, folder: str | None) -> bool:
+    return find(name, folder) != find(name)
+
+
 def load(name: str, installed: str | None) -> tuple[dict, dict]:
     """Read model `name` as `file.load` does. The reader's code then leaves the heap again."""
     from gaitfw.models.file import load as read

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from gaitclip.cli import names
 from gaitclip.errors import GaitclipError
-from gaitclip.lab.corpus import HEALTHY_DATASETS, Entry, read_corpus
+from gaitclip.lab.corpus import Entry, read_corpus
 from gaitclip.lab.training import TooFewLabels, activity, freezing
 
 _PARTS = ("freezing_belt", "freezing_foot", "activity")
@@ -26,8 +26,10 @@ _HEADINGS = {
     "balanced_accuracy": "balanced",
     "episode_recall": "recall",
     "icc": "ICC",
+    "bias_pct": "bias",
     "delay_s": "delay s",
     "false_alarms_per_h": "false/h",
+    "false_cues_per_h": "cues/h",
     "auroc": "AUROC",
 }
 
@@ -52,7 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     for flag, purpose in (
         ("--dataset", "use only these data sets"),
-        ("--healthy", "data sets to take as no_fog throughout, like the public healthy ones"),
+        ("--healthy", "data sets to take as no_fog throughout, where they lack that label"),
+        ("--check-only", "data sets that the freezing models are scored on, and not fitted to"),
     ):
         add(flag, action="extend", type=names, default=[], metavar="A,B", help=purpose)
     add("--seed", type=int, default=0, metavar="N", help="of all that is random (default: 0)")
@@ -69,8 +72,8 @@ def run(args: argparse.Namespace) -> int:
     if not 0 <= args.seed < 2**32:
         raise GaitclipError("--seed must be from 0 to 4294967295.")
     entries = read_corpus(args.corpus, args.dataset)
-    if args.healthy:
-        read_corpus(args.corpus, args.healthy)
+    if named := args.healthy + args.check_only:
+        read_corpus(args.corpus, named)
     _check_writable(args.out)
     parts = [part for part in _PARTS if part.startswith(tuple(args.only or [""]))]
     written: list[Path] = []
@@ -96,10 +99,8 @@ def _train(part: str, entries: list[Entry], args: argparse.Namespace) -> list[Pa
         return activity.train(
             entries, args.out, method=args.activity_method, labels=args.activity_label, **common
         )
-    healthy = [*HEALTHY_DATASETS, *args.healthy]
-    path = freezing.train(
-        entries, args.out, foot=part == "freezing_foot", healthy=healthy, **common
-    )
+    sets = {"healthy": args.healthy, "check_only": args.check_only}
+    path = freezing.train(entries, args.out, foot=part == "freezing_foot", **sets, **common)
     _print_figures(path)
     return [path]
 
@@ -109,14 +110,14 @@ def _print_figures(model: Path) -> None:
     results = card["cross_validated"]
     named = dict(results["presets"])
     named["balanced, no gyro"] = results.get("without_gyro")
+    named |= {f"second stage: {name}": row for name, row in results["second_stage"].items()}
     named |= results["by_data_set"]
     named |= {f"{name}, set left out": row for name, row in results["data_set_left_out"].items()}
-    frame = pd.DataFrame({name: row for name, row in named.items() if row}, dtype=float).T
+    rows = {name: [row.get(key) for key in _HEADINGS] for name, row in named.items() if row}
+    frame = pd.DataFrame(rows, list(_HEADINGS), dtype=float).T
     print(f"\n{model.stem}, for people whom it was not fitted to")
     print(
-        frame[list(_HEADINGS)]
-        .rename(columns=_HEADINGS)
-        .to_string(na_rep="-", float_format="{:g}".format),
+        frame.rename(columns=_HEADINGS).to_string(na_rep="-", float_format="{:g}".format),
         end="\n\n",
     )
 

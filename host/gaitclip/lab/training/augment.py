@@ -1,5 +1,6 @@
 """Varied copies of labelled recordings, so that a model learns freezing and not one sensor."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,12 @@ _TREMOR_CHANCES = {"sitting": 0.4, "lying": 0.2, "fog": 0.08}
 _FROM_REST_CHANCE = 0.3
 _WALKING_G = 0.1
 _WALKING_BLOCKS = 6
+# Share of copies that come from a slower sensor, so that no model tells the sets apart by rate.
+_LOW_RATE_CHANCE = 0.3
+_LOW_RATES_HZ = (25, 30, 40, 50, 65)
+# Share of copies without freezes that are slowed to as little as half the pace, as in frailty.
+_SLOWED_CHANCE = 0.3
+_JOIN_SAMPLES = 50
 
 
 def varied(recording: Recording, on_foot: bool, random: np.random.Generator) -> list[Recording]:
@@ -29,6 +36,26 @@ def varied(recording: Recording, on_foot: bool, random: np.random.Generator) -> 
         for segment in recording.segments
         if len(segment.acc_g) >= 4 * BLOCK
     ]
+
+
+def joined(clips: Sequence[Recording]) -> Recording:
+    """One wearer's clips without freezes, faded into each other.
+
+    A clip of housework or of a chair seldom has a walk before it, as it would in a day. A model
+    that never saw one there would take any fumbling after a walk for a freeze.
+    """
+    has_gyro = all(clip.has_gyro for clip in clips)
+    fade = np.linspace(0, 1, _JOIN_SAMPLES)[:, None]
+    pieces: list[Samples] = []
+    for segment in (segment for clip in clips for segment in clip.segments):
+        gyro = [segment.gyro_dps] if has_gyro and segment.gyro_dps is not None else []
+        samples = np.hstack([segment.acc_g, *gyro])
+        if pieces:
+            pieces.append(pieces[-1][-1] * (1 - fade) + samples[0] * fade)
+        pieces.append(samples)
+    whole = np.vstack(pieces)
+    segment = Segment(0, whole[:, :3], whole[:, 3:] if has_gyro else None)
+    return Recording(clips[0].name, [segment], [Label("no_fog", 0, len(whole) / RATE_HZ)])
 
 
 def staged(recording: Recording, on_foot: bool, random: np.random.Generator) -> list[Recording]:
@@ -136,6 +163,10 @@ def _vary(
     steps = int(random.integers(_SPEED_STEPS - 3, _SPEED_STEPS + 4))
     skipped = int(random.integers(BLOCK))
     gain = np.exp(random.normal(0, 0.2))
+    can_freeze = any(label.label in ("fog", "fog_scored") for label in recording.labels)
+    if not can_freeze and random.random() < _SLOWED_CHANCE:
+        steps = int(random.integers(_SPEED_STEPS + 4, 2 * _SPEED_STEPS))
+        gain *= _SPEED_STEPS / steps
 
     def stretched(samples: Samples) -> Samples:
         return signal.resample_poly(samples, steps, _SPEED_STEPS, padtype="edge")[skipped:]
@@ -170,6 +201,10 @@ def _vary(
 
 def _sensed(acc: Samples, gyro: Samples | None, random: np.random.Generator) -> Segment:
     acc = acc + random.normal(0, _log_uniform(0.001, 0.012, random), acc.shape)
+    if random.random() < _LOW_RATE_CHANCE:
+        rate_hz = int(random.choice(_LOW_RATES_HZ))
+        slow = signal.resample_poly(acc, rate_hz, RATE_HZ, padtype="edge")
+        acc = signal.resample_poly(slow, RATE_HZ, rate_hz, padtype="edge")[: len(acc)]
     if gyro is None or random.random() < _NO_GYRO_CHANCE:
         return Segment(0, acc)
     return Segment(0, acc, gyro + random.normal(random.normal(0, 1, 3), 0.3, gyro.shape))

@@ -1,45 +1,36 @@
-"""Trains a freezing model on a corpus, cross-validates it on the firmware, and writes its card."""
+"""Trains a freezing model on a corpus, cross-validates it, and writes its card."""
 
-from collections import Counter
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from gaitclip.device.recording import Recording
 from gaitclip.lab.corpus import HEALTHY_DATASETS, Entry
 from gaitclip.lab.training import TooFewLabels, freezing_fit, model_file
-from gaitclip.lab.training.freezing_bench import FreezingBench, without_gyro
-from gaitclip.lab.training.freezing_checks import Scored, auroc, figures, presets
-from gaitclip.lab.training.freezing_examples import FROZEN, Example, examples, labelled
+from gaitclip.lab.training.freezing_bench import FreezingBench
+from gaitclip.lab.training.freezing_examples import Take, labelled, takes
 from gaitclip.lab.training.freezing_fit import Recipe
+from gaitclip.lab.training.freezing_validation import Validation
+from gaitclip.lab.training.freezing_verdict import EVIDENCE
 from gaitclip.virtual.workbench import Workbench
 from gaitfw.freezing import PRESETS, model_name
 from gaitfw.settings import on_foot
 
-_FOLDS = 5
 # By whether the clip is on a foot. There is less data from feet, so it gets more varied copies.
 RECIPES = {
-    False: Recipe(copies=4, steps=2500, width=32, memory=20, idle_weight=3.0),
-    True: Recipe(copies=7, steps=1500, evenness=0.5, onset_weight=2.0),
+    False: Recipe(copies=4, steps=1500, width=32, memory=20, healthy_weight=2.0, idle_weight=1.0),
+    True: Recipe(copies=6, steps=1500, evenness=0.5, healthy_weight=3.0, onset_weight=2.0, false_alarms_per_h=1.0),
 }
-# Public sets with no freezing in them that are too small or odd to count false alarms on.
-_EXTRA_NEGATIVES = ("mobilised", "oxford", "pyshoe", "table", "tripod")
 
 _LEAST_FREEZERS = 3
-_METHOD = (
-    "People are dealt into folds. Each fold is scored by the firmware with a model fitted to the "
-    "others, at thresholds chosen from the other folds' results. A left-out set is scored by a "
-    "model fitted without it, at a threshold chosen from the other sets' results."
-)
 _LIMITS = (
     "A research tool, not a medical device.",
     "Features and training settings were chosen by cross-validation on the public sets, so "
     "figures on those sets are somewhat optimistic.",
-    "The public sets are short laboratory tasks that provoke freezing. None is a day at home, and "
-    "none is from a pocket.",
-    "Shuffling and hesitant turns can be taken for freezing: percent time frozen reads high in "
-    "people who seldom freeze.",
+    "The public freezes come from short laboratory tasks that provoke them, and none from a "
+    "pocket. The daily-life sets are of people without Parkinson's, and none is a whole day.",
+    "Shuffling and hesitant turns can be taken for freezing, and freezes with almost no movement "
+    "are often missed. frozen_s is right on average over people, not for each.",
     "The rest tremor, swaying and dead stops that it learnt to ignore are synthetic.",
     "Confidence is a score, not a calibrated probability.",
 )
@@ -47,28 +38,24 @@ _LIMITS = (
 Log = Callable[[str], None]
 
 
-@dataclass(frozen=True)
-class _Case:
-    entry: Entry
-    recording: Recording
-    examples: list[Example]
-
-
 def _usable(
-    entries: Sequence[Entry], foot: bool, healthy: Collection[str], log: Log
+    entries: Sequence[Entry],
+    foot: bool,
+    healthy: Collection[str],
+    checked: Collection[str],
+    log: Log,
 ) -> list[tuple[Entry, Recording]]:
     """The recordings that the model for this placement can learn from, or raise."""
     loaded = [(entry, entry.load()) for entry in entries if on_foot(entry.settings()) == foot]
-    # A trial's site may happen to share a public set's name.
-    annotated = {entry.dataset for entry, recording in loaded if _has(recording, "fog_scored")}
-    negatives = {*healthy, *(set(_EXTRA_NEGATIVES) - annotated)}
     found = [
         (entry, known)
         for entry, recording in loaded
-        if (known := labelled(entry, recording, negatives))
+        if (known := labelled(entry, recording, healthy))
     ]
     freezers = {
-        entry.person for entry, one in found if _has(one, "fog") and _has(one, "fog_scored")
+        entry.person
+        for entry, one in found
+        if _has(one, "fog") and _has(one, "fog_scored") and entry.dataset not in checked
     }
     if len(freezers) < _LEAST_FREEZERS:
         raise TooFewLabels(
@@ -80,6 +67,10 @@ def _usable(
         log(f"{model_name(foot)}: leaves out {left_out} with no `fog_scored` or `no_fog` label")
     if not any(_has(recording, "no_fog") for _, recording in found):
         log(f"{model_name(foot)}: no recording is `no_fog`, so expect false alarms in daily life")
+    if foot:
+        # A pocket rides and pedals much as a leg does, and such recordings from feet are scarce.
+        pockets = [(entry, entry.load()) for entry in entries if entry.placement == "pocket"]
+        found += [pair for pair in pockets if _has(pair[1], "no_fog") and not _has(pair[1], "fog")]
     return found
 
 
@@ -91,120 +82,58 @@ def train(
     healthy: Collection[str] = HEALTHY_DATASETS,
     seed: int = 0,
     log: Log = print,
+    check_only: Collection[str] = (),
 ) -> Path:
-    """Write the belt's or the foot's model and its card to `out`, and return the model's path."""
+    """Write the belt's or the foot's model and its card to `out`, and return the model's path.
+
+    The data sets in `check_only` are scored for the card, and nothing is fitted to them.
+    """
     recipe = RECIPES[foot]
     name = model_name(foot)
-    recordings = _usable(entries, foot, healthy, log)
-    with Workbench() as workbench:
-        bench = FreezingBench(workbench, foot)
-        log(f"{name}: features of {len(recordings)} recordings and {recipe.copies} copies of each")
-        cases = [
-            _Case(entry, recording, examples(bench, entry, recording, recipe.copies, seed))
-            for entry, recording in recordings
-        ]
-        thresholds, results = _Validation(bench, cases, recipe, seed, log).run()
+    wanted = {dataset.casefold() for dataset in check_only}
+    checked = {entry.dataset for entry in entries if entry.dataset.casefold() in wanted}
+    recordings = _usable(entries, foot, healthy, checked, log)
+    log(f"{name}: features of {len(recordings)} recordings and of varied copies")
+    found = _features(recordings, foot, checked, seed)
+    validation = Validation(found, recipe, seed, lambda text: log(f"{name}: {text}"), checked)
+    choice = validation.choose()
+    results = validation.results(choice)
     log(f"{name}: fitting to everyone")
-    matrices = freezing_fit.fit([one for case in cases for one in case.examples], recipe, seed)
-    content = freezing_fit.encode(name, matrices, thresholds)
+    matrices = freezing_fit.fit(validation.examples, recipe, seed)
+    content = freezing_fit.encode(name, matrices, choice.thresholds, choice.verdict)
+    fitted = [entry for entry, _ in recordings if entry.dataset not in checked]
     card = model_file.card(
         name,
         content,
-        trained_on=(case.entry.person for case in cases),
-        data_sets=(case.entry.dataset for case in cases),
+        trained_on=(entry.person for entry in fitted),
+        data_sets=(entry.dataset for entry in fitted),
         figures=results,
         limits=_LIMITS,
         seed=seed,
         recipe=asdict(recipe),
-        thresholds=dict(zip(PRESETS, thresholds, strict=True)),
+        thresholds=dict(zip(PRESETS, choice.thresholds, strict=True)),
+        second_stage={
+            part: dict(zip(EVIDENCE, weights, strict=True))
+            for part, weights in choice.verdict.about().items()
+        },
+        checked_only=sorted(checked & {entry.dataset for entry, _ in recordings}),
     )
     return model_file.save(out, name, content, card)
 
 
-class _Validation:
-    def __init__(
-        self, bench: FreezingBench, cases: list[_Case], recipe: Recipe, seed: int, log: Log
-    ) -> None:
-        self._bench, self._cases, self._recipe, self._seed = bench, cases, recipe, seed
-        self._log = log
-
-    def run(self) -> tuple[tuple[float, ...], dict[str, Any]]:
-        """Return the thresholds to ship, and the figures for the card."""
-        folds = _deal([one for case in self._cases for one in case.examples])
-        scored: list[Scored] = []
-        no_gyro: list[Scored] = []
-        for number, people in enumerate(folds, 1):
-            self._log(f"{self._bench.name}: fold {number} of {len(folds)}")
-            held = self._hold_out(people)
-            found = [self._score(case) for case in held]
-            scored += found
-            if self._bench.on_foot:
-                no_gyro += [
-                    self._score(case, gyro=False) if case.recording.has_gyro else same
-                    for case, same in zip(held, found, strict=True)
-                ]
-        chosen: dict[str, tuple[float, ...]] = {}
-        for people in folds:
-            others = [one for one in scored if one.person not in people]
-            chosen |= dict.fromkeys(people, presets(others))
-
-        def judge(recordings: list[Scored], preset: int = 1) -> dict[str, Any]:
-            pairs = [(one, chosen[one.person][preset]) for one in recordings]
-            return {**figures(pairs), "auroc": auroc(recordings)}
-
-        names = sorted({one.dataset for one in scored})
-        results = {
-            "method": _METHOD,
-            "presets": {preset: judge(scored, index) for index, preset in enumerate(PRESETS)},
-            **({"without_gyro": judge(no_gyro)} if no_gyro else {}),
-            "by_data_set": {
-                name: judge([one for one in scored if one.dataset == name]) for name in names
-            },
-            "data_set_left_out": {
-                name: result for name in names if (result := self._left_out(name, scored))
-            },
-            "folds": [sorted(people) for people in folds],
-        }
-        return presets(scored), results
-
-    def _left_out(self, dataset: str, scored: list[Scored]) -> dict[str, Any] | None:
-        people = {one.person for one in scored if one.dataset == dataset}
-        others = [one for one in scored if one.person not in people]
-        if not any(label.label == "fog" for one in others for label in one.labels):
-            return None
-        self._log(f"{self._bench.name}: without {dataset}")
-        held = [case for case in self._hold_out(people) if case.entry.dataset == dataset]
-        found = [self._score(case) for case in held]
-        threshold = presets(others)[1]
-        return {**figures((one, threshold) for one in found), "auroc": auroc(found)}
-
-    def _hold_out(self, people: Collection[str]) -> list[_Case]:
-        """Load a model fitted to everyone else, and return these people's recordings to score."""
-        rest = [one for case in self._cases for one in case.examples if one.person not in people]
-        matrices = freezing_fit.fit(rest, self._recipe, self._seed)
-        self._bench.load(freezing_fit.encode(self._bench.name, matrices, [0.5] * len(PRESETS)))
-        return [
-            case
-            for case in self._cases
-            if case.entry.person in people
-            and (case.entry.dataset not in _EXTRA_NEGATIVES or _has(case.recording, "fog_scored"))
-        ]
-
-    def _score(self, case: _Case, gyro: bool = True) -> Scored:
-        recording = case.recording if gyro else without_gyro(case.recording)
-        runs = self._bench.scores(recording)
-        return Scored(case.entry.person, case.entry.dataset, recording.labels, runs)
+def corpus_takes(entries: Sequence[Entry], foot: bool, seed: int = 0) -> list[Take]:
+    """The features that `train` would cross-validate on."""
+    return _features(_usable(entries, foot, (), (), lambda _: None), foot, (), seed)
 
 
-def _deal(found: Sequence[Example]) -> list[set[str]]:
-    """Folds of people, each with its share of every data set, and of light and heavy freezers."""
-    frozen: Counter[str] = Counter()
-    dataset = {}
-    for example in found:
-        frozen[example.person] += round(float(example.shares[:, FROZEN].sum()))
-        dataset[example.person] = example.dataset
-    order = sorted(dataset, key=lambda who: (not frozen[who], dataset[who], frozen[who], who))
-    return [set(order[fold::_FOLDS]) for fold in range(min(_FOLDS, len(order)))]
+def _features(
+    recordings: Sequence[tuple[Entry, Recording]], foot: bool, checked: Collection[str], seed: int
+) -> list[Take]:
+    fitted = [pair for pair in recordings if pair[0].dataset not in checked]
+    others = [pair for pair in recordings if pair[0].dataset in checked]
+    with Workbench() as workbench:
+        bench = FreezingBench(workbench, foot)
+        return [*takes(bench, fitted, RECIPES[foot].copies, seed), *takes(bench, others, 0, seed)]
 
 
 def _has(recording: Recording, name: str) -> bool:

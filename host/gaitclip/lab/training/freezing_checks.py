@@ -1,18 +1,20 @@
 """Judges the firmware's freezing scores against labels, and chooses thresholds from them."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 from sklearn.metrics import roc_auc_score
 
 from gaitclip.device.recording import Label
 from gaitclip.lab import scoring
 from gaitclip.lab.scoring import Measures, Tally
 from gaitclip.lab.scoring.tally import GRID_HZ
-from gaitclip.lab.training.freezing_bench import Run, episodes
 from gaitclip.lab.training.freezing_examples import FROZEN, OTHER, shares
+from gaitclip.lab.training.freezing_runs import Candidate, Run, decided
+from gaitclip.lab.training.freezing_verdict import Verdict, fit_confirm, fit_share, overlap_s
+from gaitclip.study.events import Event, describe
 from gaitfw import BLOCK, RATE_HZ
 
 # Thresholds that are tried, an eighth apart in log odds. The presets lie this many of them apart.
@@ -21,10 +23,20 @@ _PRESET_SPACING = 8
 # A little over the 0.75 and 0.80 that a trial is promised, since new people will differ.
 _LEAST_SENSITIVITY = 0.77
 _LEAST_RECALL = 0.81
+_MOST_KEPT = 0.96
+# In log odds. Where every true alarm of a small corpus is sure, new ones need not be as sure.
+_HIGHEST_CUT = 1.0
 
 _FIGURES = (
     *("sensitivity", "specificity", "balanced_accuracy", "episode_recall", "icc", "delay_s"),
-    *("false_alarms_per_h", "episodes", "labelled_pct", "reported_pct"),
+    *(
+        "false_alarms_per_h",
+        "false_cues_per_h",
+        "bias_pct",
+        "episodes",
+        "labelled_pct",
+        "reported_pct",
+    ),
 )
 
 
@@ -37,12 +49,28 @@ class Scored:
     labels: list[Label]
     runs: list[Run]
     _tallies: dict[float, Tally] = field(default_factory=dict)
+    _candidates: dict[float, list[Candidate]] = field(default_factory=dict)
 
     def tally(self, threshold: float) -> Tally:
         if threshold not in self._tallies:
-            labels = [label for label in self.labels if "fog" in label.label]
-            self._tallies[threshold] = scoring.score(labels, episodes(self.runs, threshold))
+            cued = any(label.label == "no_fog" for label in self.labels)
+            emitted = decided(self.runs, threshold, cued).emitted
+            self._tallies[threshold] = self.score(map(describe, emitted), cued)
         return self._tallies[threshold]
+
+    def candidates(self, threshold: float) -> list[Candidate]:
+        if threshold not in self._candidates:
+            self._candidates[threshold] = decided(self.runs, threshold).candidates
+        return self._candidates[threshold]
+
+    def score(self, events: Iterable[Event], cued: bool = False) -> Tally:
+        return scoring.score([one for one in self.labels if "fog" in one.label], events, cued)
+
+    def under(self, verdict: Verdict) -> "Scored":
+        """The same scores with another second stage."""
+        about = {"thresholds": (), **verdict.about()}
+        runs = [replace(run, about=about) for run in self.runs]
+        return Scored(self.person, self.dataset, self.labels, runs)
 
     @property
     def annotated(self) -> bool:
@@ -51,10 +79,53 @@ class Scored:
 
 def figures(judged: Iterable[tuple[Scored, float]]) -> Measures:
     """The freezing measures of recordings, each at its own threshold."""
-    found = scoring.measures((scored.person, scored.tally(at)) for scored, at in judged)
+    return summed((scored.person, scored.tally(at)) for scored, at in judged)
+
+
+def summed(tallies: Iterable[tuple[str, Tally]]) -> Measures:
+    found = scoring.measures(tallies)
     chosen = {name: found[f"fog_{name}"] for name in _FIGURES}
     chosen |= {name: found[name] for name in ("people", "healthy_h")}
     return {name: None if value is None else round(value, 3) for name, value in chosen.items()}
+
+
+def second_stage(
+    recordings: Sequence[Scored],
+    copies: Sequence[Scored],
+    threshold: float,
+    false_alarms_per_h: float,
+    least_kept: float,
+) -> Verdict:
+    """Fit the verdict, and set it as strictly as `false_alarms_per_h` on `recordings` needs.
+
+    Of the labelled episodes that raise the alarm it keeps a share of `least_kept` even so. It
+    gives up a few however clean the corpus is, since daily life elsewhere will be less so.
+    """
+    found = [(one, scored.labels) for scored in recordings for one in scored.candidates(threshold)]
+    more = [(one, scored.labels) for scored in copies for one in scored.candidates(threshold)]
+    verdict = fit_confirm(found + more)
+    true: list[float] = []
+    for scored in recordings:
+        for label in scored.labels:
+            if label.label == "fog" and label.end_s - label.start_s >= 1:
+                hits = [c for c in scored.candidates(threshold) if overlap_s(c, [label], "fog")]
+                true += [max(map(verdict.sureness, hits))] if hits else []
+    if not true:
+        return verdict
+    false = [verdict.sureness(one) for one, labels in found if overlap_s(one, labels, "no_fog")]
+    false.sort(reverse=True)
+    allowed = int(false_alarms_per_h * _labelled_s(recordings, "no_fog") / 3600)
+    needed = false[allowed] + 0.01 if allowed < len(false) else -np.inf
+    lenient, strict = np.quantile(true, (1 - _MOST_KEPT, 1 - least_kept))
+    cut = min(float(np.clip(needed, lenient, strict)), _HIGHEST_CUT)
+    confirmed = [(one, labels) for one, labels in found if verdict.sureness(one) > cut]
+    verdict = fit_share(verdict, confirmed, _labelled_s(recordings, "fog"))
+    return verdict.shifted(float(logit(threshold)) - cut)
+
+
+def _labelled_s(recordings: Sequence[Scored], name: str) -> float:
+    labels = (label for scored in recordings for label in scored.labels if label.label == name)
+    return sum(label.end_s - label.start_s for label in labels)
 
 
 def presets(recordings: Sequence[Scored]) -> tuple[float, ...]:

@@ -9,13 +9,16 @@ from numpy.typing import NDArray
 
 from gaitclip.lab.training import model_file, recurrent
 from gaitclip.lab.training.freezing_examples import FROZEN, OTHER, STAGED_FROZEN, Example
+from gaitclip.lab.training.freezing_verdict import CONFIRM_ALL, Verdict
 from gaitclip.lab.training.recurrent import Array, Batch, Weights
 from gaitfw.freezing import FEATURES_VERSION, VIEW_BLOCKS
 
-# The firmware's features start with band powers, and a foot's end with the gyro's.
-_BAND_FEATURES = 27
-_ACCELERATION_FEATURES = 68
+# Where the firmware's features hold the band powers, and where a foot's go on to the gyro's.
+_BAND_FEATURES = slice(6, 30)
+_ACCELERATION_FEATURES = 61
 _MOVING_LEVEL = 2.0
+
+_NARROW = ("input", "memory")
 
 _LANES = 96
 _BATCH_BLOCKS = 24
@@ -33,8 +36,11 @@ class Recipe:
     copies: varied copies of each recording. width, memory: units in the two layers.
     evenness: 0 weighs all time alike, and 1 all people.
     healthy_weight, staged_weight, idle_weight, onset_weight: against annotated time, which has 1.
+    contrast_weight: of healthy time against frozen time, in the output that compares only those.
     noise: added to the features, in standard deviations.
     style_shift: how far each run is moved towards other people's way of walking.
+    false_alarms_per_h: what the second stage aims for, while it keeps a share of `least_kept` of
+        the labelled episodes that raise the alarm.
     """
 
     copies: int
@@ -43,11 +49,14 @@ class Recipe:
     memory: int = 16
     evenness: float = 0.8
     healthy_weight: float = 4.0
+    contrast_weight: float = 10.0
     staged_weight: float = 0.1
     idle_weight: float = 0.5
     onset_weight: float = 1.5
     noise: float = 0.15
     style_shift: float = 0.5
+    false_alarms_per_h: float = 0.25
+    least_kept: float = 0.88
 
 
 def fit(examples: Sequence[Example], recipe: Recipe, seed: int) -> Weights:
@@ -81,7 +90,8 @@ def fit(examples: Sequence[Example], recipe: Recipe, seed: int) -> Weights:
         inputs += offsets * moving[rows][..., None]
         return Batch(inputs, kept[..., None], targets.take(rows, 0), importance.take(rows, 0))
 
-    weights = recurrent.initial((len(centre), recipe.width, recipe.memory, VIEW_BLOCKS), random)
+    sizes = len(centre), recipe.width, recipe.memory, targets.shape[1]
+    weights = recurrent.initial(sizes, random)
     weights = recurrent.fit(weights, next_batch, recipe.steps, random)
     return device_matrices(weights, centre, spread)
 
@@ -101,13 +111,25 @@ def device_matrices(weights: Weights, centre: Array, spread: Array) -> Weights:
     }
 
 
-def encode(name: str, matrices: Mapping[str, Array], thresholds: Sequence[float]) -> bytes:
+def encode(
+    name: str,
+    matrices: Mapping[str, Array],
+    thresholds: Sequence[float],
+    verdict: Verdict = CONFIRM_ALL,
+) -> bytes:
     about = {"kind": name, "features": FEATURES_VERSION, "thresholds": list(thresholds)}
-    return model_file.encode(about, matrices, int8=("input", "memory"))
+    return model_file.encode(about | verdict.about(), matrices, int8=_NARROW)
+
+
+def with_output(model: bytes, output: Array, output_bias: Array) -> bytes:
+    """The same model with another last layer."""
+    about, matrices = model_file.decode(model)
+    changed = {**matrices, "output": output, "output_bias": output_bias}
+    return model_file.encode(about, changed, int8=_NARROW)
 
 
 def _moving(features: Array) -> NDArray[np.bool_]:
-    return features[:, :_BAND_FEATURES].mean(axis=1) > _MOVING_LEVEL
+    return features[:, _BAND_FEATURES].mean(axis=1) > _MOVING_LEVEL
 
 
 def _styles(examples: Sequence[Example]) -> Array:
@@ -142,7 +164,10 @@ def _targets(examples: Sequence[Example], recipe: Recipe) -> tuple[Array, Array]
     classes = np.concatenate(views)
     classes *= 0.5 * len(classes) / np.maximum(classes[:, 0].sum(axis=0), 1e-9)
     staged = recipe.staged_weight
+    # The last output tells the newest block of a freeze from daily life, and from nothing else.
+    contrast = classes[:, :1] * (1, 0, recipe.contrast_weight, staged, 3 * staged, recipe.idle_weight)
     classes *= 1, 1, recipe.healthy_weight, staged, 3 * staged, recipe.idle_weight
+    classes = np.concatenate([classes, contrast], axis=1)
     frozen = classes[..., FROZEN] + classes[..., STAGED_FROZEN]
     importance = classes.sum(axis=-1)
     return (frozen / (importance + 1e-9)).astype(np.float32), importance.astype(np.float32)

@@ -40,6 +40,14 @@ DATA_SETS = {
     "pyshoe": ("Wagstaff et al., PyShoe", "Terms not seen"),
     "hapt": ("Reyes-Ortiz et al. 2015, UCI 341", "Its README forbids commercial use"),
     "oxford": ("Oxford step counter data", "CC BY 4.0"),
+    "fallalld": ("Saleh et al. 2021, FallAllD", "Reported as CC BY"),
+    "smartfall": ("Ngu et al., SmartFallMM", "No terms stated"),
+    "dsads": ("Barshan and Altun, UCI 256", "Believed to be CC BY 4.0"),
+    "ncsu": ("NC State lower-limb terrain set", "Terms not seen"),
+    "truong": ("Truong et al. 2019, IPOL 265", "CC BY-NC-SA: no commercial use"),
+    "als": ("Lukac et al., IMU-GaitSpeed", "No terms stated"),
+    "semiogram": ("Voisard et al. 2025, IPOL 535", "From a repository under the AGPL"),
+    "rides": ("LarsdeWolf/ML4QS-G28", "No terms stated"),
     "table": ("sunsided/sensor-fusion", "EUPL-1.2"),
 }
 _OTHER_SET = ("Supplied by whoever trained this model", "Not known to gaitclip")
