@@ -5,7 +5,7 @@ It needs no ulab, so training runs this very code. Its limits come from the publ
 
 from math import exp, log, sqrt
 
-from gaitfw import BLOCK, RATE_HZ, events
+from gaitfw import BLOCK, events
 from gaitfw.freezing import VIEW_BLOCKS
 from gaitfw.freezing.episodes import Hindsight
 
@@ -42,7 +42,7 @@ class Alarm:
 
     end = before = during = after = strides = 0
     mass = 0.1
-    peak = change = contrast = 0.0
+    peak = change = contrast = recent = recent_contrast = 0.0
     blocks = 0
 
     def __init__(self, onset: int, detected: int, confidence: int | None, up: tuple) -> None:
@@ -53,7 +53,7 @@ class Alarm:
 
 
 class Confirmed(Hindsight):
-    """Raises `context.frozen` at once, and emits FOG_ONSET and FOG 7 s after a confirmed episode.
+    """Raises `context.frozen` at once, and emits FOG_ONSET and FOG 2 to 7 s after a freeze.
 
     `about` is the model's metadata: `confirm` and `share` weigh `evidence` into the log odds of a
     freeze, and of the share of it that was frozen.
@@ -132,16 +132,18 @@ class Confirmed(Hindsight):
         alarm = self._waiting[-1]
         alarm.end = end
         alarm.peak = self._peak
+        alarm.recent, alarm.recent_contrast = self._recent, self._contrast
         alarm.after = sum(t > end for t in self._steps)
         alarm.change = _distance(alarm.up, self.context.signals.up)
         self._walked = max(self._walked, end)
 
     def settle(self, now: int) -> None:
-        """Judge the alarms that have waited long enough."""
-        alarms = self._waiting
-        while alarms and 0 < alarms[0].end <= now - _WAIT:
-            alarm = alarms.pop(0)
-            self.judge(alarm, self.evidence(alarm))
+        """Steps can only add to the evidence, so an alarm is confirmed as soon as that suffices."""
+        waiting = self._waiting
+        while waiting and waiting[0].end:
+            if not self.judge(waiting[0]) and now < waiting[0].end + _WAIT:
+                return
+            waiting.pop(0)
 
     def evidence(self, alarm: Alarm) -> tuple:
         """In the order of gaitclip.lab.training.freezing_verdict.EVIDENCE, which names them."""
@@ -152,9 +154,9 @@ class Confirmed(Hindsight):
             log(min(alarm.mass, _ENOUGH_BLOCKS)),
             4 * alarm.mass / (blocks + 1),
             min(alarm.peak, _ENOUGH_ODDS),
-            log(self._recent + 0.003),
+            log(alarm.recent + 0.003),
             alarm.contrast / alarm.blocks,
-            self._contrast,
+            alarm.recent_contrast,
             min(alarm.before, _ENOUGH_STEPS) / 2,
             min(alarm.after, _ENOUGH_STEPS) / 2,
             min(alarm.before + alarm.during + alarm.after, _ENOUGH_STEPS) / 2,
@@ -162,15 +164,19 @@ class Confirmed(Hindsight):
             4 * min(alarm.change, _UPRIGHT),
         )
 
-    def judge(self, alarm: Alarm, evidence: tuple) -> None:
+    def judge(self, alarm: Alarm) -> bool:
+        evidence = self.evidence(alarm)
         # Against the alarm's own threshold, so that a preset or a tuning moves both stages.
-        if _weighed(self._confirm, evidence) > self._alarm:
-            onset, end, detected = alarm.onset, alarm.end, alarm.detected
-            frozen_cs = (end - onset) * 100 // RATE_HZ * _chance(_weighed(self._share, evidence))
-            percent = round(100 * _chance(alarm.peak))
-            emit = self.context.emit
-            emit((events.FOG_ONSET, onset, detected, alarm.confidence, None))
-            emit((events.FOG, onset, end, detected, percent, None, max(1, round(frozen_cs))))
+        if _weighed(self._confirm, evidence) <= self._alarm:
+            return False
+        onset, end, detected = alarm.onset, alarm.end, alarm.detected
+        # A sample lasts the hundredth of a second that frozen_s is counted in.
+        frozen_cs = (end - onset) * _chance(_weighed(self._share, evidence))
+        percent = round(100 * _chance(alarm.peak))
+        emit = self.context.emit
+        emit((events.FOG_ONSET, onset, detected, alarm.confidence, None))
+        emit((events.FOG, onset, end, detected, percent, None, max(1, round(frozen_cs))))
+        return True
 
     def pause(self, end: int) -> None:
         """No more scores come for now, but steps may."""

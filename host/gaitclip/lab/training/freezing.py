@@ -19,7 +19,14 @@ from gaitfw.settings import on_foot
 # By whether the clip is on a foot. There is less data from feet, so it gets more varied copies.
 RECIPES = {
     False: Recipe(copies=4, steps=1500, width=32, memory=20, healthy_weight=2.0, idle_weight=1.0),
-    True: Recipe(copies=6, steps=1500, evenness=0.5, healthy_weight=3.0, onset_weight=2.0, false_alarms_per_h=1.0),
+    True: Recipe(
+        copies=6,
+        steps=1500,
+        evenness=0.5,
+        healthy_weight=3.0,
+        onset_weight=2.0,
+        false_alarms_per_h=1.0,
+    ),
 }
 
 _LEAST_FREEZERS = 3

@@ -60,7 +60,8 @@ class Scored:
 
     def candidates(self, threshold: float) -> list[Candidate]:
         if threshold not in self._candidates:
-            self._candidates[threshold] = decided(self.runs, threshold).candidates
+            found = decided(self.runs, threshold, judging=False).candidates
+            self._candidates[threshold] = list(found.values())
         return self._candidates[threshold]
 
     def score(self, events: Iterable[Event], cued: bool = False) -> Tally:

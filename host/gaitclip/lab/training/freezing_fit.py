@@ -165,7 +165,14 @@ def _targets(examples: Sequence[Example], recipe: Recipe) -> tuple[Array, Array]
     classes *= 0.5 * len(classes) / np.maximum(classes[:, 0].sum(axis=0), 1e-9)
     staged = recipe.staged_weight
     # The last output tells the newest block of a freeze from daily life, and from nothing else.
-    contrast = classes[:, :1] * (1, 0, recipe.contrast_weight, staged, 3 * staged, recipe.idle_weight)
+    contrast = classes[:, :1] * (
+        1,
+        0,
+        recipe.contrast_weight,
+        staged,
+        3 * staged,
+        recipe.idle_weight,
+    )
     classes *= 1, 1, recipe.healthy_weight, staged, 3 * staged, recipe.idle_weight
     classes = np.concatenate([classes, contrast], axis=1)
     frozen = classes[..., FROZEN] + classes[..., STAGED_FROZEN]

@@ -118,20 +118,27 @@ class Outcome:
 
     emitted: list[tuple] = field(default_factory=list)
     alarms: list[tuple[int, int]] = field(default_factory=list)
-    candidates: list[Candidate] = field(default_factory=list)
+    candidates: dict[int, Candidate] = field(default_factory=dict)
 
 
 class _Watched(Confirmed):
-    outcome: Outcome
+    """Confirms nothing, and keeps each alarm's evidence as it is when the wait is over."""
 
-    def judge(self, alarm: Alarm, evidence: tuple) -> None:
+    found: dict[int, Candidate]
+
+    def judge(self, alarm: Alarm) -> bool:
         event = describe((events.FOG, alarm.onset, alarm.end, alarm.detected))
-        self.outcome.candidates.append(Candidate(event, evidence))
-        super().judge(alarm, evidence)
+        self.found[alarm.onset] = Candidate(event, self.evidence(alarm))
+        return False
 
 
-def decided(scores: Sequence[Run], threshold: float, cued: bool = False) -> Outcome:
-    """Hand one recording's scores and steps to the firmware, in the order that it gets them."""
+def decided(
+    scores: Sequence[Run], threshold: float, cued: bool = False, judging: bool = True
+) -> Outcome:
+    """Hand one recording's scores and steps to the firmware, in the order that it gets them.
+
+    Without `judging` there are no episodes, only the candidates for them, by their onset.
+    """
     outcome = Outcome()
     if not any(expit(run.values[:, 0].max()) > min(threshold, 0.999) for run in scores):
         return outcome
@@ -146,10 +153,14 @@ def decided(scores: Sequence[Run], threshold: float, cued: bool = False) -> Outc
 
     context = Context(complete({"fog_threshold": threshold, "cue": "buzzer"}), False, signals, emit)
     about = scores[0].about
-    detector = _Watched(context, dict(about)) if about else Hindsight(context, ())
-    two_stage = detector if isinstance(detector, _Watched) else None
-    if two_stage:
-        two_stage.outcome = outcome
+    detector = (
+        (Confirmed if judging else _Watched)(context, dict(about))
+        if about
+        else Hindsight(context, ())
+    )
+    two_stage = detector if isinstance(detector, Confirmed) else None
+    if isinstance(detector, _Watched):
+        detector.found = outcome.candidates
     cue = Cue(context)
     listeners += [detector, cue] if cued else [detector]
     for run, following in zip(scores, [*scores[1:], None], strict=True):

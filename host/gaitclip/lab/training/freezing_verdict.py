@@ -32,6 +32,8 @@ EVIDENCE = {
     "strides_during": (None, 0),
     "change_of_posture": (None, -0.5),
 }
+# These may still grow when an episode is reported, so its frozen share does without them.
+_LATE = ("steps_after", "steps_near")
 _SHRINKAGE = 10.0
 # A false alarm among annotated freezes is mostly shuffling, which matters less than one at home.
 _ANNOTATED_WEIGHT = 0.1
@@ -110,7 +112,8 @@ def fit_share(
     if not inside_s.any():
         return verdict
     shares = np.minimum(inside_s / np.maximum(scored_s, 1e-9), 1)
-    share = _logistic(evidence, shares, scored_s, [(None, None)] * len(EVIDENCE))
+    bounds = [(0, 0) if name in _LATE else (None, None) for name in EVIDENCE]
+    share = _logistic(evidence, shares, scored_s, bounds)
     raises = np.linspace(0, 1, 21)
     totals_s = expit(evidence @ share + raises[:, None]) @ scored_s
     best = float(raises[np.abs(totals_s - frozen_s).argmin()])
