@@ -48,23 +48,28 @@ const mp = await loadMicroPython({
 });
 
 // Writing /dev/bus makes one call to the peripherals; reading it fetches their answer.
-const device = mp.FS.makedev(64, 0);
-mp.FS.registerDevice(device, {
-  write(stream, heap, offset, length) {
-    const start = performance.now();
-    send(BUS, heap.subarray(offset, offset + length));
-    reply = receive()[1];
-    waitedMs += performance.now() - start;
-    return length;
-  },
-  read(stream, heap, offset, length) {
-    const part = reply.subarray(0, length);
-    heap.set(part, offset);
-    reply = reply.subarray(part.length);
-    return part.length;
-  },
-});
-mp.FS.mkdev("/dev/bus", device);
+// /dev/port saves a read: the head of the answer takes the place of the head of what was written.
+for (const [path, headSize] of [["/dev/bus", 0], ["/dev/port", 20]]) {
+  const device = mp.FS.makedev(64, headSize);
+  mp.FS.registerDevice(device, {
+    write(stream, heap, offset, length) {
+      const start = performance.now();
+      send(BUS, heap.subarray(offset, offset + length));
+      const answer = receive()[1];
+      heap.set(answer.subarray(0, headSize), offset);
+      reply = answer.subarray(headSize);
+      waitedMs += performance.now() - start;
+      return length;
+    },
+    read(stream, heap, offset, length) {
+      const part = reply.subarray(0, length);
+      heap.set(part, offset);
+      reply = reply.subarray(part.length);
+      return part.length;
+    },
+  });
+  mp.FS.mkdev(path, device);
+}
 
 const functions = new Map();
 

@@ -55,7 +55,6 @@ class App(Recorder):
         self._serial.register(sys.stdin, select.POLLIN)
         self.radio = Radio(self.service, hardware.reserve) if self.service.key else None
         self.stay_live()
-        self._awake = True
         self._plugged_in = False
         self._fault: Exception | None = None
         self._chores_at = ticks_ms()
@@ -81,6 +80,7 @@ class App(Recorder):
     def stay_live(self) -> None:
         """Stay awake with the radio on for a while."""
         self._live_until: int | None = ticks_add(ticks_ms(), _LIVE_MS)
+        self._awake = True
 
     def live(self) -> bool:
         return (
@@ -109,16 +109,34 @@ class App(Recorder):
 
     def _work(self) -> None:
         sampler = self.sampler
-        journal = self.journal
+        chores = False
         if sampler.wait_ms(self._awake) <= 0:
-            if ticks_diff(ticks_ms(), self._chores_at) >= 0:
+            chores = ticks_diff(ticks_ms(), self._chores_at) >= 0
+            if chores:
                 self._do_chores()
             else:
                 sampler.poll()
-        if journal and journal.due():
-            journal.write()
+        wait = _CHORES_MS
+        # A device that sleeps looks at its links only along with its chores.
+        if self._awake or chores or self._serial.poll(0):
+            wait = self._serve_links()
+        wait = min(wait, self.panel.poll(ticks_ms()))
         if self.unsaved:
             self.save_state()
+        if self.journal and self.journal.due():
+            self.journal.write()
+            return
+        wait = min(wait, sampler.wait_ms(self._awake))
+        if wait <= 0:
+            return
+        # Light sleep would break the radio, the serial port and the buzzer's tone.
+        if self._awake or wait < _SHORTEST_LIGHT_SLEEP_MS or self.panel.buzzer.pattern:
+            system.sleep_ms(wait)
+        else:
+            (self.hardware.sleep or system.light_sleep_ms)(wait)
+
+    def _serve_links(self) -> int:
+        """Return the milliseconds until they need another turn."""
         wait = _CHORES_MS
         if not self.usb and self._serial.poll(0):
             # Loaded only now, since a clip that is being worn has no use for it.
@@ -128,32 +146,22 @@ class App(Recorder):
             self.usb = module.Usb(self.service, self.hardware.usb_window, self._serial)
         usb = self.usb
         if usb and usb.poll():
-            wait = _USB_POLL_MS
+            wait = 0 if usb.busy else _USB_POLL_MS
             self.stay_live()
-        awake = self.live()
+        self._awake = self.live()
         radio = self.radio
-        if radio and radio.poll(awake, self.actions.settings["sync_interval_s"]):
-            awake = True
+        if radio and radio.poll(self._awake, self.actions.settings["sync_interval_s"]):
+            self._awake = True
             wait = min(wait, radio.wait_ms())
         guest = self.actions.guest
-        sampler.tap = guest.on_samples if guest else None
+        self.sampler.tap = guest.on_samples if guest else None
         if guest:
             guest_wait = guest.poll()
             if guest_wait is None:
                 self._dismiss_guest()
             else:
                 wait = min(wait, guest_wait)
-
-        self._awake = awake
-        wait = min(wait, self.panel.poll(ticks_ms()), sampler.wait_ms(awake))
-        if wait <= 0 or (usb and usb.busy) or (journal and journal.due()):
-            return
-        # Light sleep would break the radio, the serial port and the buzzer's tone.
-        brief = wait < _SHORTEST_LIGHT_SLEEP_MS
-        if awake or brief or self.panel.buzzer.pattern or self._live_until is not None:
-            system.sleep_ms(wait)
-        else:
-            (self.hardware.sleep or system.light_sleep_ms)(wait)
+        return wait
 
     def _do_chores(self) -> None:
         now = ticks_ms()

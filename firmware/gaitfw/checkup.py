@@ -66,6 +66,7 @@ class _Worn(App):
 
     def stay_live(self) -> None:
         self._live_until = None
+        self._awake = False
         self.found["taps"] += 1
 
 

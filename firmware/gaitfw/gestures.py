@@ -91,6 +91,7 @@ class Gestures:
         elif self._gesture == "dose":
             actions.log(events.DOSE)
         elif self._gesture == "test":
+            actions.stay_live()
             files.before_stall()
             from gaitfw.gait import walk_test
 

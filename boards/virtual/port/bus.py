@@ -1,4 +1,4 @@
-"""Calls the simulated peripherals, in gaitclip.virtual.peripherals, through /dev/bus."""
+"""Calls the simulated peripherals, in gaitclip.virtual.peripherals, through /dev/port."""
 
 import struct
 
@@ -10,9 +10,8 @@ _INTERRUPTED = -4
 _NOT_CONNECTED = -128
 _BAD_ARGUMENT = -1000
 
-_file = open("/dev/bus", "r+b")
+_file = open("/dev/port", "r+b")
 _head = bytearray(20)
-_reply = bytearray(20)
 
 # What the peripherals said last, so that reading these costs no call. `button` is twice the
 # number of its falling edges, plus its level.
@@ -27,10 +26,10 @@ def call(name: bytes, a: int = 0, b: int = 0, data: bytes = b"") -> int:
     global ticks, button, serial_waiting, radio_waiting, fed
     struct.pack_into("<11sBii", _head, 0, name, fed, a, b)
     fed = False
-    _file.write(_head + data if data else _head)
-    _file.readinto(_reply)
+    message = _head + data if data else _head
+    _file.write(message)
     edges = button >> 1
-    result, ticks, button, serial_waiting, radio_waiting = struct.unpack("<iiiii", _reply)
+    result, ticks, button, serial_waiting, radio_waiting = struct.unpack_from("<iiiii", message)
     if button >> 1 != edges and on_falling_edge:
         on_falling_edge()
     if result >= 0:

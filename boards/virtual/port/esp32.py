@@ -4,7 +4,7 @@ import json
 
 import bus
 import heap
-from machine import Pin
+import machine
 
 HEAP_DATA = 4
 
@@ -14,6 +14,6 @@ def idf_heap_info(capabilities: int) -> list:
     return json.loads(bus.ask(b"pool"))
 
 
-def wake_on_ext0(pin: Pin, level: bool) -> None:
+def wake_on_ext0(pin: machine.Pin, level: bool) -> None:
     bus.call(b"wake_on", pin.number, level)
-    Pin.waking = pin.number
+    machine.waking = pin.number

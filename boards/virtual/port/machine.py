@@ -1,12 +1,18 @@
 """The parts of the ESP32's `machine` module that the firmware uses. The host checks arguments."""
 
 import bus
+from micropython import const
 
 PWRON_RESET = 1
 HARD_RESET = 2
 WDT_RESET = 3
 
-_UNCHANGED = 255
+_UNCHANGED = const(255)
+_OUT = const(3)
+
+# The pin that wakes, which a light sleep leaves to the RTC: it reads low until it is set up again.
+waking: int | None = None
+_taken: int | None = None
 
 
 class MainLoopReached(BaseException):
@@ -15,13 +21,9 @@ class MainLoopReached(BaseException):
 
 class Pin:
     IN = 1
-    OUT = 3
+    OUT = _OUT
     PULL_UP = 2
     IRQ_FALLING = 2
-
-    # The pin that the last light sleep left to the RTC. It reads low until its mode is set again.
-    taken: int | None = None
-    waking: int | None = None
 
     def __init__(self, number: int, mode: int | None = None, pull: int = -1, **more: int) -> None:
         self.number = number
@@ -36,16 +38,17 @@ class Pin:
         value: int = _UNCHANGED,
         hold: int = _UNCHANGED,
     ) -> None:
-        if mode and Pin.taken == self.number:
-            Pin.taken = None
-        if mode == Pin.OUT or value != _UNCHANGED or hold != _UNCHANGED:
+        global _taken
+        if mode and _taken == self.number:
+            _taken = None
+        if mode == _OUT or value != _UNCHANGED or hold != _UNCHANGED:
             bus.call(b"pin_init", self.number, (mode or 0) << 16 | value << 8 | hold)
 
     def value(self, level: int | None = None) -> int | None:
         if level is not None:
             bus.call(b"pin", self.number, 1 if level else 0)
             return None
-        if Pin.taken == self.number:
+        if _taken == self.number:
             return 0
         return bus.button & 1 if self._button else bus.call(b"pin_level", self.number)
 
@@ -127,10 +130,11 @@ mem32 = _Registers()
 
 
 def lightsleep(ms: int) -> None:
+    global _taken
     bus.call(b"sleep", ms, 1)
-    Pin.taken = Pin.waking
+    _taken = waking
     # Handing the pin to the RTC may look like a press to its interrupt.
-    if Pin.taken is not None and bus.on_falling_edge:
+    if _taken is not None and bus.on_falling_edge:
         bus.on_falling_edge()
 
 
