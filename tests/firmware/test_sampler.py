@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from gaitclip.virtual.motion import lying_still
 from gaitclip.virtual.synthetic import STEP_HZ
 from support.device import BOARDS, journalled, standing, walking, worn
 
@@ -121,3 +122,35 @@ for size in (300, 1):
     assert len(whole) == 288
     np.testing.assert_allclose(whole, np.transpose(expected), atol=1)
     np.testing.assert_allclose(pieces, whole, atol=1)
+
+
+RAMP = """
+class Guest:
+    def on_event(self, event): pass
+    def poll(self): return 1000
+    def on_samples(self, index, acc, gyro): pass
+seen, push = [], app.sampler.blocks.push
+def noted(acc, gyro):
+    seen.extend(acc[:, 0])
+    push(acc, gyro)
+app.sampler.blocks.push = noted
+"""
+
+
+@pytest.mark.parametrize("board_name", BOARDS)
+def test_switching_the_gyro_loses_no_sample(board_name):
+    def ramp(times_s):
+        return np.outer(times_s, (1, 0, 0, 0, 0, 0)) + lying_still(times_s) * (0, 1, 1, 1, 1, 1)
+
+    with worn(ramp, board_name, use_gyro=False) as board:
+        board.cpu.run(RAMP)
+        # A slow bus, so that samples arrive in the middle of a switch.
+        board.cpu.run("__import__('bus').call(b'freq', 20_000_000)")
+        states = []
+        for turn in range(16):
+            board.cpu.run(f"app.actions.guest = {'None' if turn % 2 else 'Guest()'}")
+            board.run_for(0.7)
+            states.append(board.parts.imu.running())
+        steps_s = np.diff(board.peek("seen")) * board.peek("app.hardware.imu.acc_g")
+        assert sum(a != b for a, b in zip(states, states[1:], strict=False)) >= 12
+        assert len(steps_s) > 1000 and np.abs(steps_s - 0.01).max() < 0.003

@@ -10,11 +10,11 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from gaitfw.drivers.system import Hardware
 
-# The heap starts at 56 or 64 KiB and grows by whole areas. This much more makes it 128 or over.
-_MORE_BYTES = const(61_440)
-_USUAL_AREA = const(65_536)
+# The heap starts at 56 or 64 KiB and grows by whole areas. This much more makes it 140 or over.
+_MORE_BYTES = const(86_016)
+_LARGEST_START = const(65_536)
 # For the bus driver and the rest of ESP-IDF.
-_LEFT_BYTES = const(16_384)
+_LEFT_BYTES = const(6144)
 _CHUNK_WORDS = const(1024)
 _MOST_CHUNKS = const(64)
 
@@ -28,7 +28,9 @@ def grow(hardware: "Hardware") -> None:
     # An area with nothing in it goes back to the pool, so a stub of its first chunk is kept.
     hardware.heap_stubs = stubs = []
     for _ in range(_MOST_CHUNKS):
-        if before - free >= _MORE_BYTES or free - min(largest, _USUAL_AREA) < _LEFT_BYTES:
+        taken = before - free
+        # The next area is as large as the heap so far, or else the pool's largest block.
+        if taken >= _MORE_BYTES or free - min(largest, _LARGEST_START + taken) < _LEFT_BYTES:
             break
         chunks.append([None] * _CHUNK_WORDS)
         last = free

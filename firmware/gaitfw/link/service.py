@@ -52,6 +52,7 @@ class Service:
         self.refused = 0
         self._actions = actions
         self._loaded: list = []
+        self._replaying = False
 
     def answer(self, request: bytes, asked: int, usb: bool) -> bytes | None:
         """Return the answer to a request made at tick `asked`, or None to be asked again later."""
@@ -83,11 +84,12 @@ class Service:
         self._actions.log(events.FAULT, "radio did not start: %r" % error)
 
     def release(self) -> None:
-        """Let go of the code that was loaded for a host, unless a guest is running."""
-        while self._loaded and not self._actions.guest:
+        """Let go of the code that was loaded for a host, unless a job is still running."""
+        while self._loaded and not (self._actions.guest or self._replaying):
             unload(self._loaded.pop())
 
     def end_replay(self) -> None:
+        self._replaying = False
         self._actions.pause(None)
 
     def _dispatch(self, operation: int, payload: bytes, asked: int, usb: bool) -> bytes | None:
@@ -105,6 +107,8 @@ class Service:
                 return status.status(actions, self.refused)
             return status.set_time(actions, payload, usb)
         module = _module_for(operation, usb)
+        if operation == wire.REPLAY_START:
+            self._replaying = True
         if module not in self._loaded:
             self._loaded.append(module)
         answer = module.handle(actions, operation, payload)

@@ -1,16 +1,12 @@
 """Everything around the processor, and the simulated clock. boards/virtual/port/ calls it."""
 
 import errno
-import math
 import random
 import struct
-from collections import defaultdict
-from collections.abc import Callable
-from typing import Any
 
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
-from gaitclip.virtual.chips import Rtc
+from gaitclip.virtual.buses import Buses
 from gaitclip.virtual.flash import Flash
 from gaitclip.virtual.pins import Pins
 from gaitclip.virtual.pool import Pool
@@ -23,12 +19,6 @@ POWER_ON, HARD_RESET, WATCHDOG, DEEP_SLEEP = 1, 2, 3, 4
 _REQUEST = struct.Struct("<11sBii")
 _REPLY = struct.Struct("<iiiii")
 _TICKS = 1 << 30
-_FASTEST_I2C_HZ = 400_000
-_I2C_TIMEOUT_S = 0.05
-_UART_RING = 260
-_CTRL_C = 3
-_UART_S_PER_BYTE = 10 / 115_200
-_UART_FIFO = 128
 _RTOS_TICK_S = 0.01
 _WAKING_S = 0.001
 _RADIO_TIMEOUT_S = 2.0
@@ -48,12 +38,11 @@ class Reset(Exception):
         self.cause = cause
 
 
-class Peripherals:
+class Peripherals(Buses):
     """Time passes only in sleeps, bus transfers and flash writes: interpreting takes none.
 
     seconds: time spent in each state that draws current. switched: (time, output, on) when an
-    output changes, if set to a list. bus_errors: I2C transfers still to fail. sleep_drift: how much
-    faster ticks run in light sleep. wait_for_serial(seconds): lets a blocked read wait for input.
+    output changes, if set to a list. sleep_drift: how much faster ticks run in light sleep.
     radio_failures: how the next starts of the radio end, "timeout" or "panic". starve_in: branches
     of the firmware until its allocations fail. usb_power: the cable is in, and a computer on it.
     """
@@ -61,37 +50,27 @@ class Peripherals:
     def __init__(
         self, wiring: Wiring, flash: Flash, seed: int | None, image: Image = PREBUILT
     ) -> None:
-        self.wiring = wiring
+        super().__init__(wiring)
         self.image = image
         self.flash = flash
         self.pins = Pins(wiring, image)
         self.pool = Pool(wiring.processor, image)
         self.random = random.SystemRandom() if seed is None else random.Random(seed)
         self.unique_id = self.random.randbytes(6)
-        self.imu = wiring.imu()
-        self.rtc = Rtc()
         self.radio = Radio(self.unique_id)
-        self.now_s = self.ticks_s = self.first_tick_s = 0.0
-        self.seconds: defaultdict[str, float] = defaultdict(float)
+        self.ticks_s = self.first_tick_s = 0.0
         self.wakeups = 0
         self.outputs: set[str] = set()
         self.switched: list[tuple[float, str, bool]] | None = None
-        self._pressed = self.usb_power = self.asleep = self.looping = self.interrupted = False
+        self._pressed = self.usb_power = False
         self.battery_mv = 4000
-        self.usb_dead = False
-        self.mhz = 160
-        self.bus_errors = self.edges = self.starve_in = 0
+        self.edges = self.starve_in = 0
         self.radio_failures: list[str] = []
         self.sleep_drift = 0.0
         self.reset_cause = POWER_ON
         self.watchdog_s: float | None = None
-        self.serial_in = bytearray()
-        self.serial_out = bytearray()
-        self.wait_for_serial: Callable[[float], None] | None = None
-        self._fed_s = self._slept_s = 0.0
+        self._fed_s = 0.0
         self._presses: list[tuple[float, bool]] = []
-        self._i2c_hz = _FASTEST_I2C_HZ
-        self._chips: dict[int, Any] = {}
 
     @property
     def pressed(self) -> bool:
@@ -126,6 +105,7 @@ class Peripherals:
         if fed:
             self._fed_s = self.now_s
         text = b""
+        result: int | bytes
         try:
             result = self._operate(name, a, b, message[_REQUEST.size :])
         except OSError as error:
@@ -134,7 +114,8 @@ class Peripherals:
         except ValueError as error:
             result, text = _BAD_ARGUMENT, str(error).encode()[:80].ljust(80)
         if not isinstance(result, int):
-            result, text = len(result), result
+            text = result
+            result = len(text)
         state = (
             int(self.ticks_s * 1000) % _TICKS,
             self.edges << 1 | (not self._pressed),
@@ -158,24 +139,6 @@ class Peripherals:
         if self.watchdog_s and self.now_s - self._fed_s > self.watchdog_s:
             raise Reset(WATCHDOG)
 
-    def receive_serial(self, data: bytes) -> None:
-        """Light sleep loses input, and a UART bridge loses what the ring has no room for."""
-        if self.usb_dead:
-            return
-        if not self.looping:
-            self.serial_in += data
-            return
-        if self.asleep:
-            # At worst the sleep had just begun. What is still on the wire at its end arrives.
-            data = data[math.ceil(self._slept_s / _UART_S_PER_BYTE) :]
-        if _CTRL_C in data:
-            self.interrupted = True
-            self.serial_in[:] = data[data.rindex(_CTRL_C) + 1 :]
-        else:
-            self.serial_in += data
-        if self.wiring.uart_bridge:
-            del self.serial_in[_UART_RING:]
-
     def _operate(self, name: str, a: int, b: int, data: bytes) -> int | bytes:
         method = f"op_{name}"
         if hasattr(self.flash, method):
@@ -184,11 +147,14 @@ class Peripherals:
         owner = next(owner for owner in owners if hasattr(owner, method))
         result = getattr(owner, method)(a, b, data) or 0
         if owner is self.pins:
-            powered = "hold" in self.outputs
-            self._show_outputs()
-            if powered and "hold" not in self.outputs and not self.usb_power:
-                raise Reset(None)
+            self._pins_changed()
         return result
+
+    def _pins_changed(self) -> None:
+        powered = "hold" in self.outputs
+        self._show_outputs()
+        if powered and "hold" not in self.outputs and not self.usb_power:
+            raise Reset(None)
 
     def _show_outputs(self, asleep: bool = False) -> None:
         before, self.outputs = self.outputs, self.pins.driven(asleep)
@@ -203,16 +169,15 @@ class Peripherals:
             busy_s, self.flash.blocks.busy_s = self.flash.blocks.busy_s, 0.0
             self.advance(busy_s + self.flash.blocks.reading_s)
 
-    def _check_interrupt(self) -> None:
-        if self.interrupted:
-            self.interrupted = False
-            raise OSError(errno.EINTR, "Ctrl-C")
-
     def op_sync(self, a: int, b: int, data: bytes) -> None:
         """Only refreshes the state that comes with every reply."""
 
     def op_looping(self, a: int, b: int, data: bytes) -> None:
         self.looping = True
+
+    def op_pin(self, pin: int, level: int, data: bytes) -> None:
+        self.pins.op_pin(pin, level, data)
+        self._pins_changed()
 
     def op_starved(self, branches: int, b: int, data: bytes) -> None:
         self.starve_in = branches
@@ -322,63 +287,3 @@ class Peripherals:
         # The divider is on the cell, so USB power does not show.
         half_mv = self.battery_mv // 2 + self.random.randint(-5, 5)
         return 1000 * min(half_mv, _ADC_FULL_MV[attenuation])
-
-    def op_i2c_open(self, wired: int, hz: int, data: bytes) -> None:
-        unit, *pins = wired.to_bytes(3, "big")
-        if unit > 1:
-            raise ValueError(f"I2C({unit}) doesn't exist")
-        chips: list[Any] = [self.imu, self.rtc] if self.wiring.has_rtc else [self.imu]
-        reached = tuple(pins) == self.wiring.i2c and hz <= _FASTEST_I2C_HZ
-        self._chips = {chip.address: chip for chip in chips if reached}
-        self._i2c_hz = hz
-
-    def op_i2c_scan(self, a: int, b: int, data: bytes) -> bytes:
-        return bytes(sorted(self._chips))
-
-    def op_i2c_read(self, target: int, size: int, data: bytes) -> bytes:
-        result = self._chip(target >> 8).read(self.now_s, target & 0xFF, size)
-        self._transfer(size + 3)
-        return result
-
-    def op_i2c_write(self, address: int, register: int, data: bytes) -> None:
-        self._transfer(len(data) + 2)
-        self._chip(address).write(self.now_s, register, data)
-
-    def _transfer(self, size: int) -> None:
-        """The ESP32's bus is clocked from one that slows with the processor below 80 MHz."""
-        seconds = 9 * size / self._i2c_hz * max(1, 80 / self.mhz)
-        self.seconds["i2c"] += seconds
-        self.advance(seconds)
-
-    def _chip(self, address: int) -> Any:
-        if self.bus_errors:
-            self.bus_errors -= 1
-            self.advance(_I2C_TIMEOUT_S)
-            raise OSError(errno.ETIMEDOUT, "bus error")
-        if address not in self._chips:
-            raise OSError(errno.ENODEV, "no such chip")
-        return self._chips[address]
-
-    def op_serial_wait(self, timeout_ms: int, b: int, data: bytes) -> None:
-        if self.wait_for_serial:
-            self.wait_for_serial(timeout_ms / 1000)
-        if not self.serial_in:
-            self.advance(timeout_ms / 1000)
-
-    def op_serial_read(self, size: int, b: int, data: bytes) -> bytes:
-        taken = bytearray()
-        while True:
-            self._check_interrupt()
-            part = self.serial_in[: size - len(taken)]
-            del self.serial_in[: len(part)]
-            taken += part
-            if len(taken) == size:
-                return bytes(taken)
-            self.op_serial_wait(100, 0, b"")
-
-    def op_serial_out(self, a: int, b: int, data: bytes) -> int:
-        if self.wiring.uart_bridge:
-            self.advance(max(0, len(data) - _UART_FIFO) * _UART_S_PER_BYTE)
-        if not self.usb_dead:
-            self.serial_out += data
-        return len(data)

@@ -5,10 +5,12 @@ import json
 import numpy as np
 import pytest
 
+from gaitclip.device.flashing.repl import Repl
 from gaitclip.device.link.channel import LinkLost
 from gaitclip.virtual.board import VirtualBoard
 from gaitclip.virtual.cpu import FirmwareError
 from gaitclip.virtual.peripherals import HARD_RESET
+from gaitclip.virtual.serial_port import SerialServer
 from gaitclip.virtual.synthetic import STEP_HZ
 from gaitclip.virtual.wiring import NEWEST
 from gaitfw.link import wire
@@ -62,7 +64,7 @@ def test_the_heap_cannot_take_the_radios_memory():
     with worn(standing(), sync_interval_s=60) as board:
         board.run_for(70)
         decided = board.parts.pool.heap_bytes
-        assert not board.parts.radio.active and decided >= 128 << 10
+        assert not board.parts.radio.active and decided >= 140 << 10
         board.cpu.run("hoard = bytes(200_000)")
         board.parts.seconds.clear()
         board.run_for(60)
@@ -105,6 +107,19 @@ def test_a_sleeping_plus2_is_woken_through_its_cable():
         board.run_for(80)
         assert board.parts.asleep
         assert json.loads(cable_to(board).ask(wire.STATUS))["live"]
+        board.run_for(80)
+        assert board.parts.asleep
+        with SerialServer(board) as server, Repl(server.url, 20) as repl:
+            assert repl.value("1 + 1") == 2
+
+
+def test_dropping_a_link_that_has_gone_leaves_the_stack_running():
+    with worn(standing()) as board:
+        board.run_for(12)
+        advert = board.parts.radio.advert
+        board.cpu.run("class Gone:\n heard = trusted = 0\napp.radio.peers[3] = Gone()")
+        board.run_for(1)
+        assert not board.peek("len(app.radio.peers)") and board.parts.radio.advert == advert != b""
 
 
 def test_a_xiao_stays_awake_for_a_computer_or_else_says_what_to_press():
