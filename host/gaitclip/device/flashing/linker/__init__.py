@@ -59,6 +59,9 @@ class _Linker:
         self._attributes = names.private_attributes(sources)
         nodes = [node for tree in sources.trees.values() for node in ast.walk(tree)]
         self._kept = {"self"} | {node.arg or "" for node in nodes if isinstance(node, ast.keyword)}
+        for group in groups:
+            merged = [sources.trees[one] for one, its in self._group.items() if its == group]
+            self._files[group].fresh = names.global_names(merged, self._kept)
         # An exception's name is what a user is told.
         self._errors = {
             node.name

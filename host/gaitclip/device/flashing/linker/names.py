@@ -1,11 +1,12 @@
 """Short names. Every distinct name that a device has ever loaded stays on its heap."""
 
 import ast
+import builtins
 import itertools
 import keyword
 import string
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 from gaitclip.device.flashing.linker.sources import Sources, Symbol, bound_names
 
@@ -69,9 +70,23 @@ def private_attributes(sources: Sources) -> dict[str, str]:
     return short
 
 
-def global_names() -> Iterator[str]:
-    """They are those of private attributes, so the two cost one string."""
-    return ("_" + letter for letter in letters())
+def global_names(
+    trees: Iterable[ast.Module] = (), arguments: Collection[str] = ()
+) -> Iterator[str]:
+    """Names for the globals of a file made of `trees`, first those that it has anyway.
+
+    An attribute's name is free for a global, unless a builtin, a class's body or one of the kept
+    `arguments` would hide it. A traceback can therefore misname a function: see GAITCLIP_DEBUG.
+    """
+    nodes = [node for tree in trees for node in ast.walk(tree)]
+    hidden = {*dir(builtins), *arguments}.union(
+        *(bound_names(node) for node in nodes if isinstance(node, ast.ClassDef))
+    )
+    uses = Counter(node.attr for node in nodes if isinstance(node, ast.Attribute))
+    for name, _ in uses.most_common():
+        if name not in hidden and len(name) > 2 and name.islower() and name[0] != "_":
+            yield name
+    yield from ("_" + letter for letter in letters())
 
 
 def commonest_first(tree: ast.Module) -> str:
