@@ -28,7 +28,7 @@ _HOST_ONLY = (
     "gaitfw/event_schema.py",
 )
 # What a clip keeps loaded with the default methods, beyond what these import at their top.
-_ALWAYS = ("app", "freezing.two_stage", "signal.history", "activity.clips")
+_ALWAYS = ("app", "freezing.two_stage", "signal.history", "activity.clips", "gait.clipping")
 _TRUNK = (
     "gait.belt",
     "gait.belt.length",
