@@ -83,26 +83,29 @@ def export(
     names = sorted({owner.participant for owner in study.assignments(participants)})
     recipe = [code_digest(), study.code, *formats]
     with drafting(out) as draft:
-        earlier = _reusable(out, recipe)
+        stamp, reuse = piecewise.folder_stamp(study.store), _reusable(out, recipe)
+        earlier: dict[str, Share] = reuse.get("shares", {})
+        # While no file of the study has been written to, what was checked last time still holds.
+        untouched = reuse.get("study_stamp") == stamp
         for name in formats:
             (draft / name).mkdir()
-        tasks: list[Any] = [_shared_findings]
-        tasks += [
-            partial(_share, name, share_folder(draft, number), formats, earlier.get(name))
-            for number, name in enumerate(names)
-        ]
-        estimate_s = event_count(study.store, names) / 100_000 + len(names) / 5
+        due = [name for name in names if not (untouched and name in earlier)]
+        folders = {name: share_folder(draft, number) for number, name in enumerate(due)}
+        tasks: list[Any] = [] if untouched else [_shared_findings]
+        tasks += [partial(_share, name, folders[name], formats, earlier.get(name)) for name in due]
+        estimate_s = event_count(study.store, due) / 100_000 + len(due) / 5
         joiner, shares, unchanged = _Joiner(draft, formats), {}, 0
         with on_every_core(study, tasks, estimate_s, jobs) as results:
-            findings = next(results)
-            for number, (name, share) in enumerate(zip(names, results, strict=True)):
-                if share is None:
+            shared = reuse["shared_findings"] if untouched else next(results)
+            for name in names:
+                if share := name in folders and next(results):
+                    parts = joiner.add_new(folders[name], name)
+                else:
                     share, unchanged = earlier[name], unchanged + 1
                     parts = joiner.add_earlier(out, name, share["parts"])
-                else:
-                    parts = joiner.add_new(share_folder(draft, number), name)
                 shares[name] = share | {"parts": parts}
-                findings += [Finding(**one) for one in share["findings"]]
+        own = [one for share in shares.values() for one in share["findings"]]
+        findings = [Finding(**one) for one in (*shared, *own)]
         joiner.finish()
         counts = totals(study.store, study.assignments(names))
         validation = Validation(study.code, counts, piecewise.in_order(findings))
@@ -122,18 +125,24 @@ def export(
             "sound": validation.sound,
             "events": events,
             "files": files,
-            "reuse": {"recipe": recipe, "stamps": _stamps(draft, files), "shares": shares},
+            "reuse": {
+                "recipe": recipe,
+                "study_stamp": stamp,
+                "stamps": _stamps(draft, files),
+                "shared_findings": shared,
+                "shares": shares,
+            },
         }
         earlier_manifest(out)
         publish(draft, out, manifest)
     return Exported(events, len(files), validation, unchanged)
 
 
-def _reusable(out: Path, recipe: list[str]) -> dict[str, Share]:
-    """The earlier export's shares, if it was made in the same way and nobody has touched it."""
+def _reusable(out: Path, recipe: list[str]) -> dict[str, Any]:
+    """The earlier export's notes, if it was made in the same way and nobody has touched it."""
     reuse = earlier_manifest(out).get("reuse", {})
     same = reuse.get("recipe") == recipe and reuse.get("stamps") == _stamps(out, files_in(out))
-    return reuse["shares"] if same else {}
+    return reuse if same else {}
 
 
 def _stamps(folder: Path, files: list[str]) -> str:
@@ -141,8 +150,8 @@ def _stamps(folder: Path, files: list[str]) -> str:
     return sha256(ascii(facts).encode()).hexdigest()
 
 
-def _shared_findings(study: Study) -> list[Finding]:
-    return piecewise.shared_findings(study.store)
+def _shared_findings(study: Study) -> list[dict[str, Any]]:
+    return list(map(vars, piecewise.shared_findings(study.store)))
 
 
 def _share(

@@ -81,7 +81,7 @@ def write_share(
 
 def _write_days(tables: list[pa.Table], root: Path) -> None:
     # Every file has every column, as readers take the schema from the first that they open.
-    every, plain = _every_column()
+    every = _every_column()
     rows = pa.concat_tables([every, *tables], promote_options="default")
     days, starts = (rows[name].cast(pa.int64()).to_numpy() for name in ("day", "start_utc"))
     order = np.lexsort((starts, days))
@@ -91,19 +91,19 @@ def _write_days(tables: list[pa.Table], root: Path) -> None:
         folder = root / f"day={np.datetime64(int(day), 'ms').astype('datetime64[D]')}"
         folder.mkdir(parents=True)
         pyarrow.parquet.write_table(
-            rows.take(chosen).cast(plain),
+            rows.take(chosen),
             folder / "events.parquet",
             compression="zstd",
-            use_dictionary=[name for name in plain.names if name not in _RISING],
+            # Without Arrow's own schema, labels are read back as plain text.
+            store_schema=False,
+            use_dictionary=[name for name in rows.column_names if name not in _RISING],
             write_statistics=["type", "suspect", *_RISING],
         )
 
 
 @cache
-def _every_column() -> tuple[pa.Table, pa.Schema]:
-    columns = event_columns(EVENT_TYPES)
-    stored = {name: column for name, column in columns.items() if name not in _PARTITIONS}
-    return event_schema(columns).empty_table(), schema(stored)
+def _every_column() -> pa.Table:
+    return event_schema(event_columns(EVENT_TYPES)).empty_table()
 
 
 def schema(columns: Columns) -> pa.Schema:

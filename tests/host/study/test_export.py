@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import errno
 import itertools
 import json
@@ -72,6 +73,8 @@ def test_parquet_is_partitioned_and_reads_back_as_the_api_gives_it(study, out):
     assert days == ["day=2026-03-02", "day=2026-03-03"]
     schemas = [pyarrow.parquet.read_schema(path) for path in root.rglob("*.parquet")]
     assert len(schemas) == 3 and all(schema == schemas[0] for schema in schemas)
+    assert schemas[0].field("type").type == "string"
+    assert str(schemas[0].field("start_utc").type) == "timestamp[ms, tz=UTC]"
     back = pyarrow.dataset.dataset(root, partitioning="hive").to_table().to_pandas()
     order = ["assignment", "lane", "seq"]
     expected = study.events().sort_values(order, ignore_index=True).drop(columns="day")
@@ -126,6 +129,8 @@ def test_unchanged_participants_are_reused_and_give_the_same_files(tmp_path):
         export(study, tmp_path / "fresh", jobs=2)
         assert contents(tmp_path / "out") == contents(tmp_path / "fresh")
         assert read(tmp_path / "out" / "csv" / "falls.csv")[0]["after_freeze"] == "false"
+        assert export(study, tmp_path / "out") == dataclasses.replace(done, unchanged=2)
+        assert contents(tmp_path / "out") == contents(tmp_path / "fresh")
         (tmp_path / "out" / "csv" / "step.csv").write_text("edited")
         assert export(study, tmp_path / "out").unchanged == 0
 
