@@ -51,8 +51,9 @@ def write_report(
         folder.prepare(out, [INDEX, *(link for name in names for link in links[name])])
         pages = folder.pages_of(out, study.code)
         last = pages.pop(INDEX, {})
-        # Those who were erased, or whose clips went to another code.
-        for link in pages.keys() - {link for own in links.values() for link in own}:
+        # Those who were erased, or whose clips went to another code. A kit knows only a few.
+        gone = pages.keys() - {link for own in links.values() for link in own}
+        for link in () if study.store.is_kit else gone:
             (out / link).unlink()
         # While no file of the study has been written to, what was checked last time still holds.
         last = last if last.get("stamp") == stamp else {}
