@@ -3,7 +3,9 @@ import json
 import pytest
 
 from gaitclip.cli import main, status
+from gaitclip.study import attention
 from gaitclip.study.attention import concerns
+from gaitclip.study.drop import Home
 from gaitfw import events
 from support.studies import MadeUpStudy, unix_s
 from support.trials import Participant
@@ -68,3 +70,16 @@ def test_status_exits_with_one_only_when_asked_to_check(made, capsys, monkeypatc
     ]
     code, text = run("--check", "--participant", "fine", "faulty")
     assert code == 0 and "Nobody needs a telephone call" in text
+
+
+@pytest.mark.parametrize(
+    ("merged_h", "delivered_h", "advice"),
+    [(30, 30, "run `gaitclip merge`"), (1, 30, "power and internet"), (1, 1, "ask about the clip")],
+)
+def test_a_drop_tells_whose_silence_it_is(made, monkeypatch, merged_h, delivered_h, advice):
+    (owner,) = made.store.assignments("silent")
+    times_ms = (1000 * (NOW_S - 3600 * hours) for hours in (delivered_h, merged_h))
+    home = Home("kit-1", "drop", (owner.id,), 0, *times_ms, ("7",), 0)
+    monkeypatch.setattr(attention, "homes", lambda store: [home])
+    silent, parcels = concerns(made.store, "silent", NOW_S)
+    assert advice in silent.text and "1 parcel missing" in parcels.text and not parcels.call
