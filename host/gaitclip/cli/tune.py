@@ -15,6 +15,7 @@ from gaitclip.cli import target
 from gaitclip.device.recording import Label, Recording
 from gaitclip.errors import GaitclipError
 from gaitclip.lab.clinic import accuracy
+from gaitclip.lab.clinic.adaptation import Adaptation, adapt
 from gaitclip.lab.corpus import listed_files, read_corpus
 from gaitclip.lab.model_folder import read_models, trained_on
 from gaitclip.lab.readers import read_recording
@@ -62,6 +63,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="allow this many in daily life; inf for any (default: 0.5 on the belt, 2 on the foot)",
     )
+    add(
+        "--adapt",
+        action="store_true",
+        help="adapt the model's last layer in place of the threshold; needs --daily",
+    )
     add("--dry-run", action="store_true", help="print the threshold; install and keep nothing")
     target.add_target_arguments(parser)
 
@@ -89,6 +95,8 @@ def run(args: argparse.Namespace) -> int:
         tried = models | {name: (MODELS / f"{name}_1{EXTENSION}").read_bytes()}
     recordings = _recordings(args, settings["placement"])
     daily = _daily(args.daily, settings["placement"])
+    if args.adapt:
+        return _adapt(args, settings, changes, tried, recordings, daily)
     result = tune([*recordings, *daily], settings, tried, args.models, args.max_false_alarms_per_h)
     _print(result, settings)
     if args.participant and not args.dry_run:
@@ -98,7 +106,32 @@ def run(args: argparse.Namespace) -> int:
         finally:
             # A clip that was out of reach gets the threshold at its next sync.
             if target.current_settings(args)["fog_threshold"] == result.threshold:
-                _keep(args, settings | changes, models, recordings, result)
+                seen = _seen(args, settings, models)
+                _keep(args, settings | changes, models, recordings, result, seen)
+    return 0
+
+
+def _adapt(
+    args: argparse.Namespace,
+    settings: Settings,
+    changes: Settings,
+    models: dict[str, bytes],
+    recordings: list[Recording],
+    daily: list[Recording],
+) -> int:
+    name = model_name(on_foot(settings))
+    model = models.get(name) or (MODELS / (name + EXTENSION)).read_bytes()
+    result = adapt([*recordings, *daily], settings, model, args.max_false_alarms_per_h)
+    compared = {"preset": result.before, "adapted, held out": result.held_out}
+    rows = [
+        {"model": key, "measures": found, "training_set": []} for key, found in compared.items()
+    ]
+    print(next(tables(rows, ["model"], "in these recordings")))
+    if args.participant and not args.dry_run:
+        changes, own = changes | {"fog_threshold": None}, {name: result.model}
+        target.install(args, changes, own)
+        seen = _seen(args, settings, models)
+        _keep(args, settings | changes, own, recordings, result, seen)
     return 0
 
 
@@ -168,20 +201,26 @@ def _print(result: Tuning, settings: Settings) -> None:
     print(f"fog_threshold={result.threshold:g} for fog_method={settings['fog_method']}")
 
 
+def _seen(args: argparse.Namespace, settings: Settings, models: dict[str, bytes]) -> bool:
+    """Whether the model that was tuned was trained on this person, or has no card to say."""
+    name = model_name(on_foot(settings))
+    people = trained_on(args.models).get(name) if args.models or name not in models else None
+    person = args.person or args.participant
+    return settings["fog_method"] == "default" and (people is None or person in people)
+
+
 def _keep(
     args: argparse.Namespace,
     settings: Settings,
     models: dict[str, bytes],
     recordings: list[Recording],
-    result: Tuning,
+    result: Tuning | Adaptation,
+    seen: bool,
 ) -> None:
-    name = model_name(on_foot(settings))
-    people = trained_on(args.models).get(name) if args.models or name not in models else None
-    person = args.person or args.participant
-    seen = settings["fog_method"] == "default" and (people is None or person in people)
     with Store(args.study) as store:
         who = (store, args.participant, target.operator(args))
-        accuracy.note_tuning(*who, settings, recordings)
+        if isinstance(result, Tuning):
+            accuracy.note_tuning(*who, settings, recordings)
         if seen:
             print("No accuracy is kept, as the model was trained on them or has no card to say.")
         elif result.held_out:

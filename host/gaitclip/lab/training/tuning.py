@@ -1,7 +1,7 @@
 """Fits one wearer's freezing threshold to their own labelled recordings, as Fan et al. suggest."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -16,7 +16,7 @@ from gaitclip.lab.clinic.thresholds import BEARABLE_PER_H, Chooser, DailyLife, c
 from gaitclip.lab.replay import Replayer
 from gaitclip.lab.scoring import Measures, Tally
 from gaitclip.lab.training import model_file
-from gaitclip.lab.training.freezing_bench import FreezingBench, episodes, without_gyro
+from gaitclip.lab.training.freezing_bench import FreezingBench, Run, episodes, without_gyro
 from gaitclip.paths import MODELS
 from gaitclip.study.events import Event
 from gaitclip.study.settings import Settings
@@ -65,8 +65,8 @@ def tune(
     Daily life is known from the model's card, in the folder `cards` if it is not a shipped one,
     and from any `no_fog` time in `recordings`. The worse of the two counts.
     """
-    _check_labels(recordings)
-    parts = _parts(recordings)
+    check_labels(recordings)
+    parts = parts_of(recordings)
     foot = on_foot(settings)
     with Replayer() as board:
 
@@ -78,9 +78,13 @@ def tune(
             name = model_name(foot)
             model = (models or {}).get(name) or (MODELS / (name + EXTENSION)).read_bytes()
             candidates = candidates_for(model_file.decode(model)[0]["thresholds"])
-            events_at = _learnt(recordings, settings, model)
+            scores = scores_of(recordings, settings, model)
             folder = cards if cards and name in (models or {}) else MODELS
             daily = card_rates(folder / f"{name}.card.json", model, candidates)
+
+            def events_at(value: float) -> list[list[Event]]:
+                return [episodes(runs, value) for runs in scores]
+
         else:
             candidates, daily = _RULE_CANDIDATES[settings["fog_method"]], DailyLife()
 
@@ -124,7 +128,7 @@ def candidates_for(presets: Sequence[float]) -> tuple[float, ...]:
     return tuple(expit(logit(presets[PRESETS.index("balanced")]) + steps).round(4).tolist())
 
 
-def _check_labels(recordings: Sequence[Recording]) -> None:
+def check_labels(recordings: Sequence[Recording]) -> None:
     for recording in recordings:
         if not any(label.label in ("fog_scored", "no_fog") for label in recording.labels):
             raise GaitclipError(
@@ -139,7 +143,7 @@ def _check_labels(recordings: Sequence[Recording]) -> None:
         )
 
 
-def _parts(recordings: Sequence[Recording]) -> list[_Part]:
+def parts_of(recordings: Sequence[Recording]) -> list[_Part]:
     """Whole recordings, unless one has all the freezes: that is cut half way between some."""
     freezes = [
         sorted((one.start_s, one.end_s) for one in recording.labels if one.label == "fog")
@@ -164,14 +168,10 @@ def _tallies(parts: Sequence[_Part], events: Sequence[list[Event]]) -> list[Tall
     return [scoring.score(labels, events[number]) for number, labels in parts]
 
 
-def _learnt(
-    recordings: Sequence[Recording], settings: Settings, model: bytes
-) -> Callable[[float], list[list[Event]]]:
+def scores_of(recordings: Sequence[Recording], settings: Settings, model: bytes) -> list[list[Run]]:
     with Workbench() as workbench:
-        bench = FreezingBench(workbench, on_foot(settings))
-        bench.placement = settings["placement"]
+        bench = FreezingBench(workbench, on_foot(settings), settings["placement"])
         bench.load(model)
-        scores = [
+        return [
             bench.scores(one if settings["use_gyro"] else without_gyro(one)) for one in recordings
         ]
-    return lambda value: [episodes(runs, value) for runs in scores]
