@@ -43,6 +43,7 @@ from gaitfw.gait import {module} as module
 class Context:
     end = (events[-1][1] if events else 0) + wait
     emit = found.append
+    motion_g = 0.2
     def unavailable(self, measure, reason):
         found.append((6, 0, measure, reason))
 detector, = module.build(Context())

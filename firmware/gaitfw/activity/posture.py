@@ -26,15 +26,31 @@ _BLOCKS = const(3)
 _SAMPLES = const(192)
 # Errors grow with the square of time, so longer movements (9 s) say nothing about height.
 _LONGEST_BLOCKS = const(14)
+# A pose is held while it drifts by under this, and after so many clips is taken for upright.
+_HELD_G = 0.06
 _HELD_CLIPS = const(4)
+# Tremor averages out of a block's mean, so a change of 0.035 g in that marks a movement.
+_MOVING_G2 = 0.0012
+# In metres: a rise that is no integration error, and one that is standing up from a chair.
+_RISE_M = 0.1
+_STOOD_UP_M = 0.22
+_HEIGHT_PER_M = const(7)
+# In radians: lying, from which getting up starts further down than a chair, and upright.
+_LYING = 1.2
+_LYING_HEIGHT = const(-3)
+_UPRIGHT = 0.3
+# Shuffling can be too faint to count its steps, so a walk lasts while the trunk moves and sways.
+_SHUFFLE_G = 0.085
+_SHUFFLE_DRIFT_G = 0.008
+# The place in a clip of the metres risen.
+_RISEN = const(6)
 
 
 class Posture(Clips):
     """`at` is the first sample of the clip being classified."""
 
-    _upright: tuple = ()
     _last: tuple = (0, 0, 0)
-    _walked = _run = _held = _calm = 0
+    _held = _calm = 0
     _moved = _LONGEST_BLOCKS
     _height = 0.0
     _stepped = False
@@ -48,14 +64,13 @@ class Posture(Clips):
         Clips.process(self, signals)
         was = self._last
         self._last = x, y, z = signals.mean
-        # Tremor averages out of a block's mean, so a change of 0.035 g in that marks a movement.
-        moving = (x - was[0]) ** 2 + (y - was[1]) ** 2 + (z - was[2]) ** 2 > 0.0012
+        moving = (x - was[0]) ** 2 + (y - was[1]) ** 2 + (z - was[2]) ** 2 > _MOVING_G2
         self._calm = 0 if moving else min(2, self._calm + 1)
         moved = self._moved
         if self._calm > 1:
             if moved:
                 self._moved = 0
-                self._clips[max(0, len(self._clips) - 2)][6] = self._rise(moved)
+                self._clips[max(0, len(self._clips) - 2)][_RISEN] = self._rise(moved)
         elif moved < _LONGEST_BLOCKS:
             if not moved:
                 self._first = _pose(was)
@@ -85,39 +100,37 @@ class Posture(Clips):
         motion_g /= _BLOCKS
         size = sqrt(x * x + y * y + z * z) or 1
         x, y, z = x / size, y / size, z / size
-        ux, uy, uz = self._upright or (x, y, z)
+        ux, uy, uz = self.upright or (x, y, z)
         height = self._height
-        if self.label == "not_worn":
-            # It may have been put back on another way up.
-            self._walked = 0
-        # Handling the clip or lying down can pass for a few steps, but not in a steady pose.
-        self._run = run = min(3, self._run + 1) if stepping > 0.9 and drift_g < 0.25 else 0
-        if run:
+        if self.run:
             self._stepped = True
             height = 0
-            if run > 2:
-                self._walked = count = min(self._walked + 1, 8)
-                self._upright = ux + (x - ux) / count, uy + (y - uy) / count, uz + (z - uz) / count
-        elif not self._upright:
-            self._held = self._held + 1 if drift_g < 0.06 else 0
+        elif not self.upright:
+            self._held = self._held + 1 if drift_g < _HELD_G else 0
             if self._held == _HELD_CLIPS:
-                self._upright = x, y, z
+                self.upright = x, y, z
             height = max(height, 0.5)
-        elif rise_m and abs(rise_m) > 0.1 and not self._stepped:
-            height = min(1, max(-1, height + 7 * rise_m))
+        elif rise_m and abs(rise_m) > _RISE_M and not self._stepped:
+            height = min(1, max(-1, height + _HEIGHT_PER_M * rise_m))
             # Standing up shows a better guess of upright than whatever pose came first.
-            if rise_m > 0.22 and not self._walked:
-                self._upright = ()
+            if rise_m > _STOOD_UP_M and not self.walked:
+                self.upright = ()
                 self._held = 0
                 height = 1
                 ux, uy, uz = x, y, z
         if rise_m is not None:
             self._stepped = False
         tilt = acos(0.9999 * (x * ux + y * uy + z * uz) / (sqrt(ux * ux + uy * uy + uz * uz) or 1))
-        # Getting up from lying starts further down than a chair.
-        self._height = -3 if tilt > 1.2 else height
-        # Shuffling can be too faint to count its steps, so a walk lasts while the trunk sways.
-        if self.label == "walking" and motion_g > 0.085 and drift_g > 0.008 and tilt < 0.3:
+        if stepping > 0.5 and tilt > _UPRIGHT:
+            # Nobody lies while they walk, so it is `upright` that is in doubt.
+            tilt, height = _UPRIGHT, 0
+        self._height = _LYING_HEIGHT if tilt > _LYING else height
+        if (
+            self.label == "walking"
+            and motion_g > _SHUFFLE_G
+            and drift_g > _SHUFFLE_DRIFT_G
+            and tilt < _UPRIGHT
+        ):
             stepping = max(0.75, stepping)
         # The floor hides a sensor's own noise, which differs between boards.
         motion = log(max(0.01, motion_g))

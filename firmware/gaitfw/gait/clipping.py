@@ -21,13 +21,16 @@ _EQUAL = 0.9993
 # If the other axes vary by under this share of it, a logger has repeated a sample instead.
 _HELD = 0.0004
 # Resampling leaves a plateau within these shares of the range. Samples then pile up there, against
-# those from the third share up. No sound recording of the corpus exceeds 1.0 by this measure.
-_LOW = 0.96
-_HIGH = 1.04
-_NEAR = 0.84
-_PILED = 1.15
+# those from the third share up, and doubly against those above it.
+# Sound walks, scaled to peak at a range, stayed under 0.55.
+_LOW = 0.98
+_HIGH = 1.02
+_NEAR = 0.88
+_PILED = 0.85
 _PRIOR = const(10)
 _MEMORY = const(400)
+# A sample this near a known limit is clipped.
+_REACHED = 0.96
 # In samples: the least time between warnings.
 _QUIET = const(60_000)
 
@@ -56,19 +59,21 @@ class Range:
         sizes = abs(rows)
         span = self._range
         if top > _NEAR * span:
-            at = np.sum(sizes > _LOW * span) - np.sum(sizes > _HIGH * span)
-            self._at += at
-            self._near += np.sum(sizes > _NEAR * span) - at
+            over, at = np.sum(sizes > _HIGH * span), np.sum(sizes > _LOW * span)
+            self._at += at - over
+            self._near += np.sum(sizes > _NEAR * span) - at + 2 * over
             if self._at > _PILED * (self._near + _PRIOR):
                 self.limit = span
+            elif self.limit == span and 3 * self._at < self._near:
+                self.limit = 8 * self._least
             if self._at + self._near > _MEMORY:
                 self._at //= 2
                 self._near //= 2
-        if np.sum(sizes > _EQUAL * top) >= _PLATEAU and top > _LOW * self._largest:
+        if np.sum(sizes > _EQUAL * top) >= _PLATEAU and top > _REACHED * self._largest:
             plateau = np.sum(sizes, axis=0)[np.max(sizes, axis=0) > _EQUAL * top]
             if np.std(plateau) > _HELD * top:
                 self.limit = top
-        return top > _LOW * self.limit and np.sum(sizes > _LOW * self.limit) > 1
+        return top > _REACHED * self.limit and np.sum(sizes > _REACHED * self.limit) > 1
 
 
 class Clipping:

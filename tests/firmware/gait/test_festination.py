@@ -4,7 +4,7 @@ import pytest
 from gaitclip.bench.altered_gait import warped
 from gaitclip.lab.readers import read_recording
 from gaitfw.events import NO_GYRO, STEP, STRIDE
-from support.belt_walks import detect, of_type, told
+from support.belt_walks import detect, of_type, told, walk
 
 
 def gait(cadence, length, steps_each=1):
@@ -69,3 +69,30 @@ def test_time_warped_real_walking(workbench, corpus, name, peak, episodes):
     for episode in found:
         assert 20 < source_s[round(100 * episode["t_s"])] < 28
         assert 34 < source_s[round(100 * episode["end_s"])] < 38
+
+
+def strides(*pairs):
+    """Stride events from (samples since the last, millimetres)."""
+    times = np.cumsum([interval for interval, _ in pairs]).tolist()
+    return [(STRIDE, time, mm, None) for time, (_, mm) in zip(times, pairs, strict=True)]
+
+
+def test_setting_off_and_the_first_stair_are_not(workbench):
+    setting_off = strides((150, 900), (140, 1400), (128, 1400), (125, 1400), *[(100, 1100)] * 2)
+    stairs = strides(*[(120, 1400)] * 8, *[(100, 650)] * 8)
+    assert told(workbench, "festination", setting_off) == []
+    assert told(workbench, "festination", stairs) == []
+
+
+def test_breaking_into_a_run_is_not(workbench):
+    hurried = walk(12, rest_s=0), walk(20, 2.7, 0.22, rest_s=0)
+    assert len(of_type(detect(workbench, np.vstack(hurried)), "festination")) == 1
+    running = hurried[0], walk(20, 3.2, 0.36, rest_s=0)
+    assert of_type(detect(workbench, np.vstack(running)), "festination") == []
+
+
+def test_real_stairs(replayer, cases):
+    recording = read_recording(cases / "stairs_up_shoe.csv", "shoe")
+    found = replayer.run(recording, {"placement": "shoe"})
+    assert len(of_type(found, "stride")) >= 18
+    assert of_type(found, "festination") == []

@@ -4,6 +4,7 @@ import pytest
 from gaitclip.device.recording import Segment
 from gaitclip.lab import scoring
 from gaitclip.lab.corpus import read_corpus
+from gaitclip.lab.readers import read_recording
 from support.foot import ASKEW, LEVEL, UPSIDE_DOWN, Foot, detect, only
 
 
@@ -116,3 +117,16 @@ def test_real_turns(workbench, corpus):
     measures = scoring.measures(scores)
     assert measures["turn_recall"] >= 0.95
     assert measures["turn_precision"] >= 0.9
+
+
+def test_a_swinging_thigh_does_not_turn_but_its_wearer_does(workbench):
+    segment = Foot().stand(8).pivot(180, 2.5).stand(8).segment()
+    phase = 2 * np.pi * np.arange(len(segment.acc_g)) / 125
+    segment.gyro_dps[:, 2] += 140 * np.cos(phase)
+    segment.acc_g[:, 2] += 0.3 * np.sin(2 * phase)
+    assert angles(turns_of(workbench, segment, placement="pocket")) == pytest.approx([180], abs=20)
+
+
+def test_a_real_straight_walk_in_a_pocket(workbench, cases):
+    recording = read_recording(cases / "pocket_straight_walk.csv", "pocket")
+    assert turns_of(workbench, *recording.segments, placement="pocket") == []

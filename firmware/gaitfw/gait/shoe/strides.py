@@ -14,6 +14,8 @@ from gaitfw.signal.front_end import stacked
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from gaitfw.detector import Context
     from gaitfw.signal.front_end import Signals
 
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 _SHORTEST_M = 0.08
 _LIFT_M = 0.1
 _TURN_DEG = const(20)
+# A stride on stairs spans two risers of 0.17 m.
+_STAIRS_M = 0.25
 # A trembling foot covers its path back and forth.
 _DIRECTNESS = 0.5
 _LONGEST_M = const(3)
@@ -59,6 +63,9 @@ class Strides(Detector):
     length is given. Running, which has no rest, gives no strides.
     """
 
+    # Programs written for 0.1.0 listen here.
+    on_turn: "Callable[[int, int, int], None] | None" = None
+
     def __init__(self, context: "Context") -> None:
         super().__init__(context)
         settings = context.settings
@@ -94,9 +101,11 @@ class Strides(Detector):
         if gyro is not None:
             length_m, path_m, lift_m, yaw, swing = self._track(acc, gyro, shock)
             turn_deg = degrees(yaw[-1])
-            if self.context.on_turn:
+            self.context.climbing = lift_m > _STAIRS_M
+            on_turn = self.on_turn or self.context.on_turn
+            if on_turn:
                 first, last = _turning_span(start, yaw)
-                self.context.on_turn(first, last, round(100 * turn_deg))
+                on_turn(first, last, round(100 * turn_deg))
             travelled = length_m > max(_SHORTEST_M, _DIRECTNESS * path_m)
             if travelled or lift_m > _LIFT_M or abs(turn_deg) > _TURN_DEG:
                 found = length_m, swing

@@ -4,6 +4,7 @@ import pytest
 from gaitclip.device.recording import Segment
 from gaitclip.lab import scoring
 from gaitclip.lab.corpus import read_corpus
+from gaitclip.lab.readers import read_recording
 from support.foot import ASKEW, LEVEL, UPSIDE_DOWN, Foot, detect, only
 
 METHODS = [
@@ -155,3 +156,9 @@ def test_real_trembling_in_a_freeze(workbench, corpus):
     (whole,) = entry.load().segments
     frozen = Segment(0, whole.acc_g[:4000], whole.gyro_dps[:4000])
     assert strides_of(workbench, frozen, placement="ankle") == []
+
+
+@pytest.mark.parametrize("name", ["p1_a15", "p3_a17"], ids=["cycling", "rowing"])
+def test_real_exercise_machines(workbench, corpus, name):
+    (whole,) = read_recording(corpus / "dsads" / f"{name}_ankle.csv.gz", "ankle").segments
+    assert len(strides_of(workbench, Segment(0, whole.acc_g[:6000]), placement="ankle")) <= 1
