@@ -21,7 +21,8 @@ found, delays = [], []
 def keep(event):
     found.append(event)
     delays.append(pipeline.signals.end - event[1])
-pipeline = Pipeline(complete({"placement": "shoe"}), True, keep)
+pipeline = Pipeline(complete({"placement": "shoe"}), True, lambda event: None)
+pipeline._sink = keep
 context = pipeline.context
 context.settings = complete(settings)
 pipeline.has_gyro = context.has_gyro = gyro

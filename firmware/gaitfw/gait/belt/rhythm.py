@@ -152,13 +152,14 @@ class Rhythm(Steps):
         A landing foot jolts the body just as it pushes it up. A saddle, a seat or a bus floor
         jolts it as much on the way down. Steps too soft to jolt are as smooth as a pendulum.
         """
-        bounce, jolt = self.bounce.values, self._jolt.values
+        count = min(64, (self.end - (self.start or 0)) // 4)
+        bounce, jolt = self.bounce.values[-count:], self._jolt.values[-count:]
         bounce_g, jolt_g, spread_g = (
             np.std(bounce) + 1e-4,
             np.mean(jolt) + 1e-4,
             np.std(jolt) + 1e-4,
         )
-        impact = np.dot(bounce - np.mean(bounce), jolt) / 64 / bounce_g / spread_g
+        impact = np.dot(bounce - np.mean(bounce), jolt) / count / bounce_g / spread_g
         size = _BOUNCE_WEIGHT * log(bounce_g / _USUAL_BOUNCE / self._weak_g)
         impact += min(_BOUNCE_RANGE, max(-_BOUNCE_RANGE, size))
         impact += min(0, spread_g / jolt_g - _UNEVEN)

@@ -30,10 +30,12 @@ _LEAST_PAIR = 1.15
 # Less will do in a walk, once this much of the same foot's last step time has passed.
 _DUE = 0.8
 _DUE_SHARE = 0.2
+# After a walk the filter rebounds, while the beat's SD falls to under this share of what it was.
+_STOPPED = 0.25
 # Of the step time: how far it may differ from both of the last two.
 _ON_BEAT = 0.25
 # Real slow steps land softly, so they need only this much of `Rhythm.impact`.
-_LEAST_IMPACT = 0.1
+_LEAST_IMPACT = 0.05
 # The cosine of 8 degrees: changes of posture swell too, but tilt the clip more than this.
 _LEVEL = 0.99
 # Swells in a row that make a walk, and how many more are credited against later doubts.
@@ -60,10 +62,13 @@ class Swells:
             if size <= before:
                 self._dip = size
             elif size >= after and size - self._dip > _SMALLEST_G:
-                share = (size - self._dip) / (np.std(beat) + 1e-4)
+                spread = np.std(beat) + 1e-4
+                share = (size - self._dip) / spread
                 time = centre + round(16 * summit(before, size, after))
                 due = self.run >= _WALK and time - self._time > _DUE * self._earlier
-                if share > (_DUE_SHARE if due else _LEAST_SHARE):
+                at = (centre - steps.end) // 4
+                lively = np.std(beat[at - 8 : at + 8]) > _STOPPED * spread
+                if lively and share > (_DUE_SHARE if due else _LEAST_SHARE):
                     self._judge(time, share, steps)
             before, size = size, after
             centre += 16

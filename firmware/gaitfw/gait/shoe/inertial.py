@@ -15,7 +15,7 @@ _LEAST_COSINE = 0.3
 
 
 def track(acc: np.ndarray, gyro: np.ndarray, shock: np.ndarray) -> tuple:
-    """Return distance, path and lift (or drop) in metres, each pair's yaw in radians, and the fastest.
+    """Return distance, path and lift or drop in m, each pair's yaw in radians, and the fastest.
 
     Attitude is three angles: pitch about the axis that the foot rotates on most, then roll, then
     yaw. Each depends only weakly on the others, so a few passes of whole-array integration
