@@ -74,6 +74,12 @@ _BOUNCE_WEIGHT = 0.1
 _BOUNCE_RANGE = 0.06
 # The jolt's SD over its mean is 0.5 to 0.8 in walks and 0.4 on a bicycle. Any less is taken off.
 _UNEVEN = 0.55
+# A walker's trunk keeps its tilt, and a rower's rocks. Each g by which the block means stray more
+# than this from gravity, over about 4 s, takes off so much. One bend counts only up to a limit.
+_ROCKING_G = 0.08
+_ROCKING_WEIGHT = const(6)
+_ROCKING_GAIN = 0.15
+_MOST_ROCKING_G = 0.25
 # A pure sine has a smoothness of about 0.9, and rides 0.3. Any over this counts double as impact.
 _SMOOTH = 0.5
 
@@ -84,7 +90,7 @@ class Rhythm(Steps):
     _quiet = _QUIET_BLOCKS
     _firm = _interval = _earlier = _run = _due = 0
     _told = -1
-    _size = _before = _sway = _evidence = 0.0
+    _size = _before = _sway = _rocking_g = _evidence = 0.0
     _up: tuple = (0, 0, 0)
 
     def __init__(self, context: "Context", length: "Length | PaperLength") -> None:
@@ -121,6 +127,8 @@ class Rhythm(Steps):
         sway = min(_MOST_SWAY, sway_g / (signals.motion_g + _SWAY_FLOOR_G))
         self._sway += _SWAY_GAIN * (sway - self._sway)
 
+        self._rocking_g += _ROCKING_GAIN * (min(_MOST_ROCKING_G, signals.swing_g) - self._rocking_g)
+
         fresh = signals.index == self.start
         change = np.concatenate((rows[:, :4] if fresh else self._ends, rows[:, :-4]), axis=1)
         change -= rows
@@ -136,7 +144,7 @@ class Rhythm(Steps):
         self._scan()
         self._peaks.close()
         self._release()
-        self._size = self._sway = self._evidence = 0.0
+        self._size = self._sway = self._rocking_g = self._evidence = 0.0
         self._run = 0
         self._held.clear()
         if self._swells:
@@ -162,6 +170,7 @@ class Rhythm(Steps):
         impact = np.dot(bounce - np.mean(bounce), jolt) / count / bounce_g / spread_g
         size = _BOUNCE_WEIGHT * log(bounce_g / _USUAL_BOUNCE / self._weak_g)
         impact += min(_BOUNCE_RANGE, max(-_BOUNCE_RANGE, size))
+        impact -= _ROCKING_WEIGHT * max(0, self._rocking_g - _ROCKING_G)
         impact += min(0, spread_g / jolt_g - _UNEVEN)
         return max(impact, 2 * (_QUICKEST / self.period * bounce_g / jolt_g - _SMOOTH))
 

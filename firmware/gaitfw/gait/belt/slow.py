@@ -36,8 +36,8 @@ _STOPPED = 0.25
 _ON_BEAT = 0.25
 # Real slow steps land softly, so they need only this much of `Rhythm.impact`.
 _LEAST_IMPACT = 0.05
-# The cosine of 8 degrees: changes of posture swell too, but tilt the clip more than this.
-_LEVEL = 0.99
+# The cosine of 4.4 degrees: changes of posture swell too, but tilt the clip more than this.
+_LEVEL = 0.997
 # Swells in a row that make a walk, and how many more are credited against later doubts.
 _WALK = const(3)
 _CREDIT = const(1)

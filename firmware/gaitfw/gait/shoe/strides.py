@@ -34,7 +34,7 @@ _POSTURE_CHANGE = 0.6
 # does neither. The jolt in g, over the root of the length in metres, must be this many times the
 # rests' error in g; a third as many within a walk, and half of either if the foot was tracked.
 _LANDING = 2.6
-_IN_WALK = const(220)
+_IN_WALK = const(160)
 # A foot that moves less than this is far from any sensor's range.
 _CLIPPING_G = 0.15
 # In samples. Four steps a second is a stride every 50.
