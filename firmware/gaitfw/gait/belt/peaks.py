@@ -10,7 +10,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from gaitfw.gait.belt.steps import Steps
+    from gaitfw.gait.belt.rhythm import Rhythm
 
 # The heel strikes this long before the beat peaks.
 _LEAD = const(7)
@@ -58,7 +58,7 @@ class Peaks:
         self._weak_g = weak_g
         self._widths = 7 if in_pocket else 10
 
-    def scan(self, beat: np.ndarray, steps: "Steps", swaying: bool) -> None:
+    def scan(self, beat: np.ndarray, steps: "Rhythm", swaying: bool) -> None:
         """Take the newest 16 of 64 values at 25 Hz. Without `swaying`, any peak is tremor."""
         width = min(_WIDEST, max(_NARROWEST, steps.period // self._widths))
         if width != self._width:

@@ -170,7 +170,9 @@ class Rhythm(Steps):
         impact = np.dot(bounce - np.mean(bounce), jolt) / count / bounce_g / spread_g
         size = _BOUNCE_WEIGHT * log(bounce_g / _USUAL_BOUNCE / self._weak_g)
         impact += min(_BOUNCE_RANGE, max(-_BOUNCE_RANGE, size))
-        impact -= _ROCKING_WEIGHT * max(0, self._rocking_g - _ROCKING_G)
+        # A thigh rocks in any walk, so only a belt, which has `_swells`, is held to this.
+        if self._swells:
+            impact -= _ROCKING_WEIGHT * max(0, self._rocking_g - _ROCKING_G)
         impact += min(0, spread_g / jolt_g - _UNEVEN)
         return max(impact, 2 * (_QUICKEST / self.period * bounce_g / jolt_g - _SMOOTH))
 
