@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaitclip.device.recording import Label
-from gaitclip.virtual.synthetic import synthetic_belt
+from gaitclip.device.recording import Label, Segment
+from gaitclip.virtual.synthetic import synthetic_belt, synthetic_shoe
 
 WALK_FREEZE_WALK = (("stand", 3), ("walk", 15), ("freeze", 12), ("walk", 15))
 
@@ -18,6 +18,15 @@ def labelled_walk(script=WALK_FREEZE_WALK, seed=0):
         if action == "freeze"
     ]
     return replace(synthetic_belt(script, seed), labels=labels)
+
+
+def trembling_foot():
+    """Strides, a foot that trembles for 8 s, and strides again, without a gyro."""
+    recording = synthetic_shoe(12)
+    strides = recording.segments[0].acc_g[:-70]
+    tremble = np.random.default_rng(0).normal(strides[-1], 0.02, (800, 3))
+    tremble += np.outer(np.sin(2 * np.pi * 5 * np.arange(800) / 100), (0.3, 0.1, 0.2))
+    return replace(recording, segments=[Segment(0, np.vstack([strides, tremble, strides]))])
 
 
 def write_walk(path, recording):

@@ -100,6 +100,9 @@ class Confirmed(Hindsight):
             self._contrast = contrast
             self._woke = index
         scores = scores[:VIEW_BLOCKS]
+        if self.onset is None:
+            # A new alarm needs both to pass the threshold.
+            scores[0] = min(scores[0], contrast)
         super().decide(scores, index, end)
         chance = _chance(scores[-1] - 1)
         self._recent *= _FADE ** ((index - self._scored) // BLOCK)

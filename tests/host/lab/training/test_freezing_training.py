@@ -6,7 +6,7 @@ import pytest
 
 from gaitclip.cli import main
 from gaitclip.device.recording import Label, Segment
-from gaitclip.lab.training import freezing, freezing_fit
+from gaitclip.lab.training import freezing, freezing_fit, model_file
 from gaitclip.lab.training.augment import varied
 from gaitclip.lab.training.freezing_bench import FreezingBench, Run, episodes
 from gaitclip.lab.training.freezing_checks import Scored, auroc, figures, presets
@@ -14,13 +14,13 @@ from gaitclip.lab.training.freezing_fit import Recipe
 from gaitclip.paths import MODELS
 from gaitclip.virtual.workbench import Workbench
 from gaitfw.freezing import PRESETS
-from support.freezes import freezes, labelled_walk, write_walk
+from support.freezes import freezes, labelled_walk, trembling_foot, write_walk
 
 
 @pytest.fixture
 def trial(tmp_path, monkeypatch):
     """A trial's own corpus: three freezers at two sites, and one person nobody annotated."""
-    monkeypatch.setitem(freezing.RECIPES, False, Recipe(copies=1, steps=30))
+    monkeypatch.setitem(freezing.RECIPES, False, Recipe(copies=1, steps=40))
     rows = ["file,person,placement,dataset"]
     for number, site in enumerate(("north", "north", "oxford", "oxford")):
         walk = labelled_walk(seed=number)
@@ -62,6 +62,8 @@ def test_a_trial_trains_a_model_that_the_firmware_runs(trial, replayer, monkeypa
         (["--only", "freezing_foot"], "has them from 0"),
         (["--dataset", "north"], "too few labels"),
         (["--healthy", "east"], "has no dataset 'east'"),
+        (["--check-only", "east"], "has no dataset 'east'"),
+        (["--check-only", "North", "--only", "freezing_belt"], "has them from 1"),
         (["--seed", "-1"], "--seed"),
         (["--out", "index.csv"], "Cannot write models"),
     ],
@@ -75,7 +77,7 @@ def test_train_says_what_is_wrong(trial, arguments, message, capsys, monkeypatch
 @pytest.mark.parametrize("placement", ["belt", "shoe"])
 def test_validation_gets_the_events_that_replay_gives(replayer, placement):
     script = (("walk", 9), ("freeze", 6), ("stand", 40), ("walk", 9), ("freeze", 6.3))
-    walk = labelled_walk(script)
+    walk = labelled_walk(script) if placement == "belt" else trembling_foot()
     walk = replace(walk, segments=[*walk.segments, replace(walk.segments[0], start=9001)])
     with Workbench() as workbench:
         bench = FreezingBench(workbench, placement == "shoe")
@@ -85,12 +87,16 @@ def test_validation_gets_the_events_that_replay_gives(replayer, placement):
         settings = {"placement": placement, "fog_threshold": threshold}
         replayed = freezes(replayer.run(walk, settings))
         assert replayed or threshold > 0.1
-        assert freezes(episodes(scores, threshold)) == replayed
+        found = freezes(episodes(scores, threshold))
+        # Features cross to the host in thousandths.
+        for event, expected in zip(found, replayed, strict=True):
+            assert event == pytest.approx(expected | {"frozen_s": event["frozen_s"]}, abs=0.011)
+            assert event["frozen_s"] == pytest.approx(expected["frozen_s"], rel=0.01, abs=0.011)
 
 
 def test_labels_follow_the_signal_into_varied_copies():
     acc = np.tile((0.0, 0.0, 1.0), (3000, 1))
-    acc[1000:1500, 0] = 2 * np.sin(np.arange(500) * 0.8)
+    acc[1000:1500, 0] = 2 * np.sin(np.arange(500) * 0.5)
     labels = [Label("fog", 15, 20), Label("fog", 100, 101)]
     recording = replace(labelled_walk(), segments=[Segment(500, acc)], labels=labels)
     for seed in range(8):
@@ -120,4 +126,7 @@ def test_each_shipped_card_describes_its_model(name):
     assert card["recipe"] == vars(freezing.RECIPES[name == "freezing_foot"])
     results = card["cross_validated"]
     assert tuple(results["presets"]) == PRESETS
-    assert sorted(sum(results["folds"], [])) == card["trained_on"]
+    scored_only = {who for who in sum(results["folds"], []) if who not in card["trained_on"]}
+    assert {who.split("-")[0] for who in scored_only} == set(card["checked_only"])
+    assert set(card["trained_on"]) <= set(sum(results["folds"], []))
+    assert all(one["name"] in model_file.DATA_SETS for one in card["training_sets"])
