@@ -18,14 +18,25 @@ from gaitfw.settings import on_foot
 
 # By whether the clip is on a foot. There is less data from feet, so it gets more varied copies.
 RECIPES = {
-    False: Recipe(copies=4, steps=1500, width=32, memory=20, healthy_weight=2.0, idle_weight=1.0),
+    False: Recipe(
+        copies=4,
+        steps=2500,
+        noise=0.1,
+        style_shift=0.3,
+        healthy_weight=1.0,
+        contrast_weight=20.0,
+        idle_weight=0.7,
+        least_kept=0.92,
+    ),
     True: Recipe(
         copies=6,
-        steps=1500,
+        steps=2500,
         evenness=0.5,
-        healthy_weight=3.0,
         onset_weight=2.0,
-        false_alarms_per_h=1.0,
+        noise=0.1,
+        style_shift=0.3,
+        false_alarms_per_h=0.8,
+        least_kept=0.9,
     ),
 }
 
