@@ -7,6 +7,8 @@ import gc
 
 import bus
 
+mem_alloc = gc.mem_alloc  # type: ignore[attr-defined]
+
 # The stand-ins are C code on the chip, so their share does not count.
 _stand_ins = _live = 0
 # What was allocated when the firmware asked for a collection in this call, if it has.
@@ -16,13 +18,13 @@ mark: int | None = None
 def collect() -> None:
     global mark
     gc.collect()
-    mark = gc.mem_alloc()
+    mark = mem_alloc()
 
 
 def report_held() -> None:
     """Whatever was allocated since the firmware's own collection is taken to be held."""
     if mark is not None:
-        bus.call(b"heap", _live + gc.mem_alloc() - mark)
+        bus.call(b"heap", _live + mem_alloc() - mark)
 
 
 def mem_free() -> int:
@@ -33,8 +35,8 @@ def measure() -> None:
     """Call it straight after a collection. The first call finds the stand-ins' share."""
     global _stand_ins, _live, mark
     mark = None
-    _stand_ins = _stand_ins or gc.mem_alloc()
-    _live = max(0, gc.mem_alloc() - _stand_ins)
+    _stand_ins = _stand_ins or mem_alloc()
+    _live = max(0, mem_alloc() - _stand_ins)
     report_turn(0)
 
 

@@ -75,7 +75,7 @@ def start() -> None:
     build = Module(sys.implementation, _machine=bus.ask(b"machine").decode())
     modules["sys"] = Module(sys, stdin=serial, stdout=serial, implementation=build)
     modules["gc"] = Module(
-        gc, collect=lambda: heap.collect(), mem_free=heap.mem_free, mem_alloc=gc.mem_alloc
+        gc, collect=lambda: heap.collect(), mem_free=heap.mem_free, mem_alloc=heap.mem_alloc
     )
     modules["select"] = Module(None, poll=lambda: serial, POLLIN=1)
     modules["os"] = Module(os, urandom=lambda size: bus.ask(b"random", size))
@@ -127,6 +127,6 @@ def step() -> None:
 
 
 def measured_step() -> None:
-    before = gc.mem_alloc()
+    before = heap.mem_alloc()
     step()
-    heap.report_turn(gc.mem_alloc() - before)
+    heap.report_turn(heap.mem_alloc() - before)

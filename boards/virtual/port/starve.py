@@ -8,7 +8,9 @@ import heap
 import micropython
 
 _branches = 0
-_counting = _locked = False
+# None once the turn is over, and False during a call to the simulated hardware.
+_counting: bool | None = False
+_locked = False
 _call, _collect = bus.call, heap.collect
 
 

@@ -65,7 +65,7 @@ def scenarios() -> dict[str, Scenario]:
 
 @dataclass(frozen=True)
 class Cost:
-    """For a second of signal, but for `slowest_s` and `turn_bytes`: the worst turn of the main loop."""
+    """For a second of signal. `slowest_s` and `turn_bytes` are of the loop's worst turn."""
 
     busy_s: float
     slowest_s: float

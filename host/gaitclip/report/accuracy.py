@@ -64,7 +64,7 @@ QUOTES = (
     Quote(
         "length",
         ("belt",),
-        "Uncalibrated, the length of two steps is off by 0.13 m in daily-living tasks, or 0.16 m "
+        "Uncalibrated, the length of two steps is off by 0.14 m in daily-living tasks, or 0.16 m "
         "without a gyro, in two people who were part of the fit. Speed shares that error.",
         _STEPS,
         r"`default`(, no gyro)? \| [\d.]+ \(",

@@ -94,9 +94,10 @@ def export(
         tasks: list[Any] = [] if untouched else [_shared_findings]
         tasks += [partial(_share, name, folders[name], formats, earlier.get(name)) for name in due]
         estimate_s = event_count(study.store, due) / 100_000 + len(due) / 5
-        joiner, shares, unchanged = _Joiner(draft, formats), {}, 0
+        shares: dict[str, Share] = {}
+        joiner, unchanged = _Joiner(draft, formats), 0
         with on_every_core(study, tasks, estimate_s, jobs) as results:
-            shared = reuse["shared_findings"] if untouched else next(results)
+            shared: Any = reuse["shared_findings"] if untouched else next(results)
             for name in names:
                 if share := name in folders and next(results):
                     parts = joiner.add_new(folders[name], name)

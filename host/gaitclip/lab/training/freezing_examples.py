@@ -95,7 +95,7 @@ def takes(
         if _only_healthy(recording) and recording.duration_s < _CLIP_S:
             clips[entry.dataset, entry.person, entry.placement].append((entry, recording))
         else:
-            yield from _copies(bench, entry, lambda _, one=recording: [one], copies, seed)
+            yield from _copies(bench, entry, partial(_alone, recording), copies, seed)
     for group in clips.values():
         shuffled = partial(_shuffled, [clip for _, clip in group])
         yield from _copies(bench, group[0][0], shuffled, copies, seed)
@@ -120,6 +120,10 @@ def _copies(
                 for stage in (staged, idling):
                     for version in stage(source, bench.on_foot, random):
                         yield _take(bench, entry, version, "more")
+
+
+def _alone(recording: Recording, _: np.random.Generator) -> list[Recording]:
+    return [recording]
 
 
 def _shuffled(clips: Sequence[Recording], random: np.random.Generator) -> list[Recording]:
