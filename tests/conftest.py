@@ -10,6 +10,12 @@ from support.released import Release
 SHARED = Path(os.environ.get("GAITCLIP_SHARED", Path(__file__).parents[2] / "shared"))
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since the tests that flash a board spend their time waiting."""
+    return (os.cpu_count() or 1) + 1
+
+
 def shared_folder(name):
     folder = SHARED / name
     if not folder.is_dir():

@@ -22,9 +22,9 @@ if TYPE_CHECKING:
 _WATCHDOG_MS = const(15_000)
 # Left at the REPL, the device goes back to recording after this long.
 _REPL_WATCHDOG_MS = const(3_600_000)
-# Not a whole number of seconds, so that the RTC is seen at every phase of its second.
-_CHORES_MS = const(5030)
-_BATTERY_EVENT_CHORES = const(239)
+# Not a whole number of seconds, so that ten readings see the RTC at every phase of its second.
+_CHORES_MS = const(5130)
+_BATTERY_EVENT_CHORES = const(234)
 _LIVE_MS = const(60_000)
 _USB_POLL_MS = const(10)
 _SHORTEST_LIGHT_SLEEP_MS = const(15)

@@ -35,14 +35,13 @@ class Reserve:
         self.hold()
 
     def hold(self) -> None:
-        if not self.held:
+        """Something may have taken a part meanwhile. `release` tells whether enough is left."""
+        size = _BUFFER_BYTES
+        while not self.held and 2 * size >= RADIO_BYTES:
             try:
-                self.held = UART(
-                    1, tx=self._tx, rx=self._rx, txbuf=_BUFFER_BYTES, rxbuf=_BUFFER_BYTES
-                )
+                self.held = UART(1, tx=self._tx, rx=self._rx, txbuf=size, rxbuf=size)
             except OSError:
-                # The heap grew while the radio was on. `release` tells whether enough is left.
-                return
+                size -= 512
 
     def release(self) -> bool:
         """Return whether the radio can start. MicroPython 1.24 crashes if it tries and cannot."""

@@ -202,12 +202,14 @@ async def soak(
                     await asyncio.sleep(3)
                 heaps.append(board.heap_bytes())
             elif sample == _HEAP_SAMPLES and not away:
-                disturbing.append(trial.start(run.disturb(_RESTARTS, 4 * fault_every_s)))
+                # In a short run each kind must still come before the end.
+                every_s = min(4 * fault_every_s, 3600 * hours / 5 / len(_RESTARTS))
+                disturbing.append(trial.start(run.disturb(_RESTARTS, every_s)))
         for task in disturbing:
             task.cancel()
-        parts.flash.blocks.cut_after = None
         # The last faults are given time to strike, and the device to get over them.
         await trial.wait(lambda: not (parts.radio_failures or parts.starve_in), 7200, 2)
+        await trial.wait(lambda: parts.flash.blocks.cut_after is None, 7200, 2)
         await asyncio.sleep(60)
         if away:
             trial.start(run.receive())

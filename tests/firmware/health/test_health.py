@@ -99,7 +99,8 @@ def test_postures_calibrate_the_accelerometer_and_the_calibration_can_be_kept(wo
     fitted = only("calibration", found)[-1]
     assert [fitted[f"offset_{axis}_g"] for axis in "xyz"] == pytest.approx(OFFSET_G, abs=0.008)
     assert [fitted[f"gain_{axis}"] for axis in "xyz"] == pytest.approx(GAIN, abs=0.008)
-    assert distance_m(found) == pytest.approx(36, rel=0.02)
+    # The first stride has no rest before it.
+    assert distance_m(found) == pytest.approx(29 * 1.2, rel=0.02)
 
     kept = [round(1000 * value) for value in (*OFFSET_G, *GAIN)]
     later = detected(workbench, shoe.acc_g * GAIN + OFFSET_G, shoe.gyro_dps, kept, placement="shoe")

@@ -129,7 +129,9 @@ def _labelled_s(recordings: Sequence[Scored], name: str) -> float:
     return sum(label.end_s - label.start_s for label in labels)
 
 
-def presets(recordings: Sequence[Scored]) -> tuple[float, ...]:
+def presets(
+    recordings: Sequence[Scored], least_sensitivity: float = _LEAST_SENSITIVITY
+) -> tuple[float, ...]:
     """The sensitive, balanced and strict thresholds.
 
     Balanced is the strictest that finds enough of the frozen time and of the episodes. If that
@@ -142,7 +144,7 @@ def presets(recordings: Sequence[Scored]) -> tuple[float, ...]:
             figures((scored, CANDIDATES[at]) for scored in annotated) for at in (index, index + 1)
         )
         return (here["specificity"] or 0) < min(here["sensitivity"] or 0, 0.75) or (
-            (above["sensitivity"] or 0) >= _LEAST_SENSITIVITY
+            (above["sensitivity"] or 0) >= least_sensitivity
             and (above["episode_recall"] or 0) >= _LEAST_RECALL
         )
 

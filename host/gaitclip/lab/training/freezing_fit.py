@@ -1,7 +1,7 @@
 """Fits one freezing network to examples, and writes it as a model file."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,6 +41,9 @@ class Recipe:
     style_shift: how far each run is moved towards other people's way of walking.
     false_alarms_per_h: what the second stage aims for, while it keeps a share of `least_kept` of
         the labelled episodes that raise the alarm.
+    least_sensitivity: of the alarm at the balanced preset.
+    teachers: networks that learn the labels, and whose mean the shipped one then learns. Each
+        errs in its own way on the unfamiliar, so the mean raises fewer false alarms.
     """
 
     copies: int
@@ -57,6 +60,8 @@ class Recipe:
     style_shift: float = 0.5
     false_alarms_per_h: float = 0.25
     least_kept: float = 0.88
+    least_sensitivity: float = 0.77
+    teachers: int = 0
 
 
 def fit(examples: Sequence[Example], recipe: Recipe, seed: int) -> Weights:
@@ -91,8 +96,12 @@ def fit(examples: Sequence[Example], recipe: Recipe, seed: int) -> Weights:
         return Batch(inputs, kept[..., None], targets.take(rows, 0), importance.take(rows, 0))
 
     sizes = len(centre), recipe.width, recipe.memory, targets.shape[1]
-    weights = recurrent.initial(sizes, random)
-    weights = recurrent.fit(weights, next_batch, recipe.steps, random)
+
+    def fitted(batches: Callable[[], Batch]) -> Weights:
+        return recurrent.fit(recurrent.initial(sizes, random), batches, recipe.steps, random)
+
+    teachers = [fitted(next_batch) for _ in range(recipe.teachers)]
+    weights = fitted(recurrent.taught(teachers, next_batch) if teachers else next_batch)
     return device_matrices(weights, centre, spread)
 
 

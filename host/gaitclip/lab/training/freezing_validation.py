@@ -81,7 +81,7 @@ class Validation:
             ]
             for kind in ("real", "varied", "no_gyro")
         )
-        thresholds = presets(real)
+        thresholds = presets(real, self._recipe.least_sensitivity)
         aims = self._recipe.false_alarms_per_h, self._recipe.least_kept
         return Choice(thresholds, second_stage(real, copies[0] + copies[1], thresholds[1], *aims))
 

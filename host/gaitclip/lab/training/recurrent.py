@@ -5,8 +5,8 @@ scikit-learn has no recurrent model, and a deep-learning library would dwarf the
 so the gradients are written out here; a test checks them against finite differences.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -130,6 +130,23 @@ def fit(
             if step > steps // 2:
                 average[name] += (weights[name] - average[name]) / (step - steps // 2)
     return average
+
+
+def taught(teachers: Sequence[Weights], next_batch: Callable[[], Batch]) -> Callable[[], Batch]:
+    """The same batches, with the teachers' mean log odds in place of the labels."""
+    states: dict[int, Array] = {}
+
+    def next_lesson() -> Batch:
+        batch = next_batch()
+        total = np.zeros_like(batch.targets)
+        for number, weights in enumerate(teachers):
+            start = np.zeros((batch.features.shape[1], len(weights["feedback"])), np.float32)
+            state = states.get(number, start)
+            logits, states[number], _ = forward(weights, batch.features, batch.keep, state)
+            total += logits
+        return replace(batch, targets=0.5 + 0.5 * np.tanh(0.5 * total / len(teachers)))
+
+    return next_lesson
 
 
 def _flat(values: Array) -> Array:
