@@ -178,3 +178,14 @@ async def test_the_study_takes_over_a_walk_test_baseline_and_can_then_clear_it(t
     trial.store.change_settings(assignment.id, cleared, "test")
     await deliver(trial.store, assignment, {}, adapter)
     assert board.peek("app.pipeline.settings['walk_test_baseline']") is None
+
+
+@in_trial
+async def test_a_device_that_stops_being_live_is_let_go_although_its_wearer_walks_on(trial):
+    _, board = trial.enrol("P1", {"height_cm": 170})
+    board.parts.imu.wear(walking())
+    trial.start(board.run())
+    trial.start(Receiver(trial.store, await trial.air.adapter()).run())
+    await asyncio.sleep(140)
+    assert not board.parts.radio.active
+    assert len(stored(trial).query("type == 'step'")) > 80

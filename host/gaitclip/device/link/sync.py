@@ -109,6 +109,8 @@ class Visit:
                 await self._refresh()
                 refreshed_ms = self._store.now_ms()
                 progress.visits += emptied
+                # In a walk no answer is ever empty, so this must not wait for one.
+                waiting = waiting and progress.status["live"]
             if not payload:
                 if release and self._store.assignment(self._id).withdrawn_ms is not None:
                     return await self._release()
