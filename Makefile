@@ -41,8 +41,10 @@ flash: .venv/.base ## PARTICIPANT=P001 PLACEMENT=belt HEIGHT_CM=170 [ROSTER= BOA
 evaluate: .venv/.base ## score the firmware on labelled recordings [CORPUS=folder]
 	$(BIN)/gaitclip evaluate "$$CORPUS" $(ARGS)
 
+# hapt's terms forbid commercial use, and the freezing models do as well without it.
 train: .venv/.base ## rebuild the shipped models and their cards [CORPUS=folder]
-	$(BIN)/gaitclip train "$$CORPUS" --out firmware/gaitfw/models $(ARGS)
+	$(BIN)/gaitclip train "$$CORPUS" --out firmware/gaitfw/models \
+		$$(grep -qs ,hapt, "$$CORPUS/index.csv" && echo --check-only hapt) $(ARGS)
 
 bench: .venv/.base ## speed and memory against their targets
 	$(BIN)/python -m gaitclip.bench $(ARGS)

@@ -97,11 +97,14 @@ def fit(examples: Sequence[Example], recipe: Recipe, seed: int) -> Weights:
 
     sizes = len(centre), recipe.width, recipe.memory, targets.shape[1]
 
-    def fitted(batches: Callable[[], Batch]) -> Weights:
-        return recurrent.fit(recurrent.initial(sizes, random), batches, recipe.steps, random)
+    def fitted(batches: Callable[[], Batch], steps: int = recipe.steps) -> Weights:
+        return recurrent.fit(recurrent.initial(sizes, random), batches, steps, random)
 
-    teachers = [fitted(next_batch) for _ in range(recipe.teachers)]
-    weights = fitted(recurrent.taught(teachers, next_batch) if teachers else next_batch)
+    if teachers := [fitted(next_batch) for _ in range(recipe.teachers)]:
+        # Their scores hold no label noise, so learning them for longer does no harm.
+        weights = fitted(recurrent.taught(teachers, next_batch), 2 * recipe.steps)
+    else:
+        weights = fitted(next_batch)
     return device_matrices(weights, centre, spread)
 
 

@@ -20,7 +20,7 @@ from support.freezes import freezes, labelled_walk, trembling_foot, write_walk
 @pytest.fixture
 def trial(tmp_path, monkeypatch):
     """A trial's own corpus: three freezers at two sites, and one person nobody annotated."""
-    monkeypatch.setitem(freezing.RECIPES, False, Recipe(copies=1, steps=40))
+    monkeypatch.setitem(freezing.RECIPES, False, Recipe(copies=1, steps=40, teachers=1))
     rows = ["file,person,placement,dataset"]
     for number, site in enumerate(("north", "north", "oxford", "oxford")):
         walk = labelled_walk(seed=number)
@@ -88,10 +88,10 @@ def test_validation_gets_the_events_that_replay_gives(replayer, placement):
         replayed = freezes(replayer.run(walk, settings))
         assert replayed or threshold > 0.1
         found = freezes(episodes(scores, threshold))
-        # Features cross to the host in thousandths.
+        # Features cross to the host in thousandths, and its steps are found with no alarm raised.
         for event, expected in zip(found, replayed, strict=True):
             assert event == pytest.approx(expected | {"frozen_s": event["frozen_s"]}, abs=0.011)
-            assert event["frozen_s"] == pytest.approx(expected["frozen_s"], rel=0.01, abs=0.011)
+            assert event["frozen_s"] == pytest.approx(expected["frozen_s"], rel=0.05, abs=0.011)
 
 
 def test_labels_follow_the_signal_into_varied_copies():

@@ -48,3 +48,17 @@ result = [network.update(np.array(row)) for row in rows]
     )
     expected = recurrent.forward(weights, batch.features, np.ones((12, 2, 1)), np.zeros((2, 3)))[0]
     np.testing.assert_allclose(found, expected[:, 0], atol=0.05)
+
+
+def test_teachers_give_their_mean_score_and_remember_across_batches(problem):
+    weights, batch, _ = problem
+    teachers = [weights, {name: -values for name, values in weights.items()}]
+    halves = iter(
+        recurrent.Batch(*(values[rows] for values in vars(batch).values()))
+        for rows in (slice(6), slice(6, 12))
+    )
+    lesson = recurrent.taught(teachers, lambda: next(halves))
+    found = np.concatenate([lesson().targets, lesson().targets])
+    start = np.zeros((2, 3))
+    logits = [recurrent.forward(one, batch.features, batch.keep, start)[0] for one in teachers]
+    np.testing.assert_allclose(found, 1 / (1 + np.exp(-np.mean(logits, axis=0))), atol=1e-6)
