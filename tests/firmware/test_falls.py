@@ -35,6 +35,12 @@ def test_a_recording_that_ends_on_the_floor_keeps_its_fall(workbench, down_s):
     assert [end["cause"] for end in only("fall_end", found)] == ["interrupted"]
 
 
+def test_a_recording_that_ends_in_a_stride_has_no_fall(replayer):
+    """Its last block is filled up with its last sample, which is no attitude."""
+    acc = np.vstack([walk(8)[:770], falling(to_deg=0, seconds=0.1), [[1.5, 0, 0.3]]])
+    assert only("fall", replayer.run(Recording("run", [Segment(0, acc)]), {})) == []
+
+
 @pytest.mark.parametrize(
     "parts",
     [

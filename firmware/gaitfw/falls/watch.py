@@ -3,7 +3,7 @@
 from micropython import const
 from ulab import numpy as np
 
-from gaitfw import events
+from gaitfw import BLOCK, events
 from gaitfw.detector import Detector
 from gaitfw.loading import unload
 
@@ -38,6 +38,9 @@ class Watch(Detector):
         self._means: list = []
 
     def process(self, signals: "Signals") -> None:
+        # The block before a gap is filled up with one sample, so its mean is no attitude.
+        if signals.end - signals.index < BLOCK:
+            return
         means = self._means
         if not means:
             means += [signals.mean] * (_BEFORE + _AFTER + 1)
@@ -55,7 +58,7 @@ class Watch(Detector):
             if peak_g > _IMPACT_G and (peak_g > self._peak_g or not _turned(means[-5], means[-2])):
                 self._peak_g = peak_g
                 self._impact = signals.index, earlier, size
-        if self._impact and signals.index - self._impact[0] >= _AFTER * len(self._impact[2]):
+        if self._impact and signals.index - self._impact[0] >= _AFTER * BLOCK:
             self._decide(signals.end)
 
     def on_event(self, event: tuple) -> None:
@@ -68,9 +71,8 @@ class Watch(Detector):
     def close(self, end: int) -> None:
         if self._impact:
             # The newest attitude will have to do for the one after.
-            while len(self._means) > 1 and end - self._impact[0] <= _AFTER * len(self._impact[2]):
+            for _ in range((end - self._impact[0]) // BLOCK, _AFTER + 1):
                 self._means = self._means[1:] + self._means[-1:]
-                end += len(self._impact[2])
             self._decide(self.context.signals.end)
         if self._down:
             self._down.finish(self.context.signals.end, "interrupted")
