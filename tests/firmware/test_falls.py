@@ -17,6 +17,10 @@ def falling(impact_g=5.0, sinking_g=0.5, seconds=0.5, to_deg=90):
     return np.column_stack([np.sin(tilt), 0 * tilt, np.cos(tilt)]) * size[:, None] + noise
 
 
+def shaken():
+    return np.outer(np.sin(0.4 * np.arange(200)), (3.5, 0, 0)) + (0, 0, 1)
+
+
 @pytest.mark.parametrize("walked_s", [8.0, 8.2, 8.45])
 def test_a_fall_is_reported_at_once_and_again_when_the_wearer_is_up(workbench, walked_s):
     acc = np.vstack([walk(walked_s), falling(), pose(20, 90), move(90, 0), pose(5)])
@@ -47,6 +51,8 @@ def test_a_recording_that_ends_in_a_stride_has_no_fall(replayer):
         pytest.param([falling(8, sinking_g=0.05, seconds=0.42), pose(9, 90)], id="dropped clip"),
         pytest.param([falling(to_deg=0), pose(9)], id="jump"),
         pytest.param([falling(2, sinking_g=0.95, seconds=2), pose(9, 90)], id="onto a bed"),
+        pytest.param([move(0, -30), falling(to_deg=28), pose(9, 28)], id="hard into a chair"),
+        pytest.param([shaken(), pose(9, 90)], id="shaken"),
     ],
 )
 def test_other_impacts_are_no_falls(workbench, parts):

@@ -62,7 +62,7 @@ def fall(context: "Context", impact: tuple, means: list, upright: tuple, now: in
     """`impact` has its block's first sample count, and the lengths before and in that block."""
     size = lead_up(impact)
     score = sum(weight * value for weight, value in zip(WEIGHTS, [1] + features(size, means)))
-    if score < 0 or dropped(size) or (upright and _angle(upright, means[5]) < _UP_RAD / 2):
+    if score < 0 or dropped(size) or (upright and _angle(upright, means[5]) < _UP_RAD):
         return None
     time = impact[0] + np.argmax(impact[2])
     context.emit((events.FALL, time, round(100 * np.max(size)), now - time))

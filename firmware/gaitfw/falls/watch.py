@@ -21,6 +21,8 @@ _BEFORE = const(3)
 _AFTER = const(2)
 # Attitudes, as mean accelerations, that differ by less are the same: 35 degrees.
 _TURNED_G = 0.6
+# Two blocks in a row that move this much are a hand shaking the clip. Falls stay under 1.1 g.
+_SHAKEN_G = 1.8
 
 
 class Watch(Detector):
@@ -30,7 +32,7 @@ class Watch(Detector):
     _down: "Down | None" = None
     _earlier: np.ndarray | None = None
     _upright: tuple = ()
-    _peak_g = 0.0
+    _peak_g = _motion_g = 0.0
     _impact: tuple = ()
 
     def __init__(self, context: "Context") -> None:
@@ -51,7 +53,10 @@ class Watch(Detector):
                 self._down = None
             return
         earlier, self._earlier = self._earlier, None
-        if signals.motion_g > _MOVING_G:
+        before_g, self._motion_g = self._motion_g, signals.motion_g
+        if min(before_g, signals.motion_g) > _SHAKEN_G:
+            self._impact, self._peak_g = (), 0.0
+        elif signals.motion_g > _MOVING_G:
             self._earlier = size = signals.magnitude()
             peak_g = np.max(size)
             # In running, the last stride can be harder than the fall that follows it.
