@@ -134,9 +134,11 @@ class Posture(Clips):
             stepping = max(0.75, stepping)
         # The floor hides a sensor's own noise, which differs between boards.
         motion = log(max(0.01, motion_g))
-        return self._classify(
+        label = self._classify(
             (stepping, motion, max(-2.3, motion), max(-1, height), min(0.4, tilt), min(1.5, tilt))
         )
+        # A very slow walk moves the trunk too little for the model, but it is full of steps.
+        return "walking" if self.run and label in ("standing", "sitting") else label
 
 
 def _pose(mean: tuple) -> np.ndarray:

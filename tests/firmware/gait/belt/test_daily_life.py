@@ -48,6 +48,12 @@ def test_the_stretched_walk(workbench, cases):
     assert len(steps_of(workbench, segment)) == pytest.approx(56, abs=2)
 
 
+def test_a_very_slow_walk_is_not_standing(replayer, cases):
+    found = replayer.run(read_recording(cases / "slow_walk_stretched.csv"), {})
+    spans = [one for one in found if one["type"] == "activity" and one["label"] == "walking"]
+    assert sum(span["end_s"] - span["t_s"] for span in spans) > 72
+
+
 def test_a_real_very_slow_walk(workbench, corpus):
     recording = read_recording(corpus / "semiogram" / "a.csv.gz")
     tally = scoring.score(recording.labels, detect(workbench, *recording.segments))
