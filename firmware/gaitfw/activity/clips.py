@@ -30,6 +30,8 @@ _LONGEST_STEP = const(150)
 _LONGEST_SLOW_STEP = const(180)
 _SLOW_STEP = const(100)
 _LONGEST_FREEZE = const(3000)
+# An alarm that comes later than this after the walk is more likely tremor, and will be withdrawn.
+_LONGEST_PAUSE = const(500)
 # Enough of a block to count as walking, but too little for gaitfw.activity.posture to learn from.
 _FROZEN_SAMPLES = const(48)
 # Credit is counted in clips. The debt keeps a knock on the table from counting as wear.
@@ -79,7 +81,7 @@ class Clips(Timeline):
     upright: tuple = ()
     run = walked = _astray = _blocks = _interval = 0
     _learnt = False
-    _step = -1000
+    _step = _frozen = -1000
     _mean: tuple = ()
 
     def __init__(self, context: "Context") -> None:
@@ -105,7 +107,13 @@ class Clips(Timeline):
                 self._decide(clips.pop(0))
             clips.append([signals.index, 0, x, y, z, signals.motion_g, None])
         # A freeze is part of the walk that it interrupts, and few steps are reported during it.
-        if self.context.frozen and signals.index - self._step < _LONGEST_FREEZE:
+        now = signals.index
+        if (
+            self.context.frozen
+            and now - self._step < _LONGEST_FREEZE
+            and now - max(self._step, self._frozen) < _LONGEST_PAUSE
+        ):
+            self._frozen = now
             clips[-1][_STEPPING] += _FROZEN_SAMPLES
         self._blocks = (self._blocks + 1) % _BLOCKS
 
