@@ -29,7 +29,6 @@ RECIPES = {
         false_alarms_per_h=0.3,
         least_kept=0.92,
         least_sensitivity=0.81,
-        carried=0.6,
     ),
     True: Recipe(
         copies=6,

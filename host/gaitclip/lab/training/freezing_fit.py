@@ -22,8 +22,8 @@ _NARROW = ("input", "memory")
 
 _LANES = 96
 _BATCH_BLOCKS = 24
-# A lane jumps elsewhere about every two minutes of signal. This keeps the network from learning
-# the order of events in a study's protocol.
+# A lane jumps elsewhere, with its memory cleared, about every two minutes of signal. This keeps
+# the network from learning the order of events in a study's protocol.
 _JUMP_CHANCE = 0.12
 # Blocks added to each person's count of a class, so that a few seconds of it cannot weigh too much.
 _PRIOR_BLOCKS = np.array([30, 100, 100, 100, 100, 100])
@@ -44,8 +44,6 @@ class Recipe:
     least_sensitivity: of the alarm at the balanced preset.
     teachers: networks that learn the labels, and whose mean the shipped one then learns. Each
         errs in its own way on the unfamiliar, so the mean raises fewer false alarms.
-    carried: share of jumps and new runs at which the memory is not cleared. No recording has a
-        freeze after housework, so without this the network doubts one. It costs false alarms.
     """
 
     copies: int
@@ -64,7 +62,6 @@ class Recipe:
     least_kept: float = 0.88
     least_sensitivity: float = 0.77
     teachers: int = 0
-    carried: float = 0.0
 
 
 def fit(examples: Sequence[Example], recipe: Recipe, seed: int) -> Weights:
@@ -93,8 +90,6 @@ def fit(examples: Sequence[Example], recipe: Recipe, seed: int) -> Weights:
         inputs, kept = features.take(rows, 0), keep[rows].astype(np.float32)
         inputs += noise[random.integers(7 * size) :][:size].reshape(inputs.shape)
         kept[0, jumps] = 0
-        if recipe.carried:
-            kept[random.random(kept.shape) < recipe.carried] = 1
         mixtures = random.normal(0, recipe.style_shift, (jumps.sum(), len(styles)))
         offsets[jumps] = mixtures @ styles
         inputs += offsets * moving[rows][..., None]
