@@ -12,6 +12,7 @@ from gaitclip.lab import scoring
 from gaitclip.lab.scoring import Measures, Tally
 from gaitclip.lab.scoring.tally import GRID_HZ
 from gaitclip.lab.training.freezing_examples import FROZEN, OTHER, shares
+from gaitclip.lab.training.freezing_fit import Recipe
 from gaitclip.lab.training.freezing_runs import Candidate, Run, decided
 from gaitclip.lab.training.freezing_verdict import Verdict, fit_confirm, fit_share, overlap_s
 from gaitclip.study.events import Event, describe
@@ -20,8 +21,7 @@ from gaitfw import BLOCK, RATE_HZ
 # Thresholds that are tried, an eighth apart in log odds. The presets lie this many of them apart.
 CANDIDATES = tuple(round(float(value), 3) for value in expit(np.arange(-32, 33) / 8))
 _PRESET_SPACING = 8
-# A little over the 0.75 and 0.80 that a trial is promised, since new people will differ.
-_LEAST_SENSITIVITY = 0.77
+# A little over the 0.80 that a trial is promised, since new people will differ.
 _LEAST_RECALL = 0.81
 _MOST_KEPT = 0.96
 # In log odds. Where every true alarm of a small corpus is sure, new ones need not be as sure.
@@ -130,7 +130,7 @@ def _labelled_s(recordings: Sequence[Scored], name: str) -> float:
 
 
 def presets(
-    recordings: Sequence[Scored], least_sensitivity: float = _LEAST_SENSITIVITY
+    recordings: Sequence[Scored], least_sensitivity: float = Recipe.least_sensitivity
 ) -> tuple[float, ...]:
     """The sensitive, balanced and strict thresholds.
 
